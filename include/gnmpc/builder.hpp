@@ -1,0 +1,133 @@
+#pragma once
+
+#include <limits>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "gnmpc/expression.hpp"
+#include "gnmpc/problem.hpp"
+#include "gnmpc/settings.hpp"
+
+namespace gnmpc {
+
+// A number, a vector or a matrix. As a bound, one number holds for every element.
+struct Values {
+  Values(double number) : elements{number} {}
+  Values(std::initializer_list<double> vector) : Values(std::vector<double>(vector)) {}
+  Values(const std::vector<double>& vector) : elements(vector), shape{vector.size()} {}
+  Values(const Matrix& matrix) : elements(matrix.values), shape{matrix.rows, matrix.columns} {}
+
+  std::vector<double> elements;  // row by row
+  std::vector<std::size_t> shape;
+};
+
+struct StateOptions {
+  // Unset: a scalar.
+  std::optional<int> size = {};
+  Values min = -std::numeric_limits<double>::infinity();
+  Values max = std::numeric_limits<double>::infinity();
+  // Makes the bounds soft, at this weight times the violation.
+  std::optional<double> penalty = {};
+  std::string unit = {};
+};
+
+struct InputOptions {
+  // Unset: a scalar.
+  std::optional<int> size = {};
+  Values min = -std::numeric_limits<double>::infinity();
+  Values max = std::numeric_limits<double>::infinity();
+  std::string unit = {};
+};
+
+struct ParameterOptions {
+  Values min = -std::numeric_limits<double>::infinity();
+  Values max = std::numeric_limits<double>::infinity();
+};
+
+struct IntegratorOptions {
+  std::string method = "radau";  // or "rk4"
+  int stages = 2;                // of Radau IIA, 1 to 5
+  int steps = 2;                 // per sample time
+};
+
+struct MpcOptions {
+  int horizon = 0;
+  Expression stage_cost;
+  Expression terminal_cost = 0;
+  // Whether the state bounds hold at the last node too.
+  bool terminal_bounds = true;
+  IntegratorOptions integrator = {};
+};
+
+// Builds a problem in code. Each method stands for a key of the problem file, and means what that key means.
+// Giving a name or a key twice throws InputError at once; `build` finds every other mistake.
+class ProblemBuilder {
+ public:
+  // `name` stands for the file in messages and run folders.
+  explicit ProblemBuilder(std::string name = "problem.toml");
+  ~ProblemBuilder();
+  ProblemBuilder(ProblemBuilder&&) noexcept;
+  ProblemBuilder& operator=(ProblemBuilder&&) noexcept;
+  ProblemBuilder(const ProblemBuilder&) = delete;
+  ProblemBuilder& operator=(const ProblemBuilder&) = delete;
+
+  // States, inputs and parameters take their places in the problem's vectors in the order of these calls.
+  Expression state(const std::string& name, const StateOptions& options = {});
+  // A state that only the plant has.
+  Expression hidden_state(const std::string& name, const StateOptions& options = {});
+  Expression input(const std::string& name, const InputOptions& options = {});
+  // What training changes. The plant and the reward cannot depend on it.
+  Expression parameter(const std::string& name, const Values& start, const ParameterOptions& options = {});
+  // Numbers that can change without recompiling the kernel, also by the setting "define.NAME=…".
+  Expression constant(const std::string& name, const Values& value);
+  // Known ahead over the horizon: a formula of time(), or a row per step with the last row held.
+  Expression signal(const std::string& name, const Expression& formula);
+  Expression signal_table(const std::string& name, const Values& rows);
+  // Drawn in the plant. The controller sees `nominal`, and without one cannot use the name.
+  Expression per_episode(const std::string& name, const Distribution& draw,
+                         const std::optional<Values>& nominal = {});
+  Expression per_step(const std::string& name, const Distribution& draw,
+                      const std::optional<Values>& nominal = {});
+  // The time in the episode, and the index within the horizon.
+  static Expression time();
+  static Expression stage();
+
+  void sample_time(double length);
+  // A state's rate or next value: for both sides, or in place of that for one. `state` is a whole state.
+  void ode(const Expression& state, const Expression& rate);
+  void plant_ode(const Expression& state, const Expression& rate);
+  void mpc_ode(const Expression& state, const Expression& rate);
+  void next(const Expression& state, const Expression& value);
+  void plant_next(const Expression& state, const Expression& value);
+  void mpc_next(const Expression& state, const Expression& value);
+
+  void reward(const Expression& value);
+  void plant_integrator(const IntegratorOptions& options);
+  // `state` may be prev(input). The default is uniform within the bounds.
+  void initial(const Expression& state, const Expression& value);
+  void initial(const Expression& state, const Distribution& draw);
+  void noise(const Expression& state, const Distribution& draw);
+  void sensor_noise(const Expression& state, const Distribution& draw);
+
+  void mpc(const MpcOptions& options);
+  // `rule` is a <= b, a >= b or a == b. A penalty makes it soft.
+  void constraint(const std::string& name, const Expression& rule, std::optional<double> penalty = {});
+  void terminal_constraint(const std::string& name, const Expression& rule,
+                           std::optional<double> penalty = {});
+  // In place of `mpc`: an explicit formula for each input.
+  void policy(const Expression& input, const Expression& action);
+
+  void training(const TrainingSettings& settings);
+
+  // The problem file that `build` reads. Its messages quote lines of this text.
+  [[nodiscard]] std::string to_toml() const;
+  [[nodiscard]] Problem build() const;
+
+ private:
+  struct Contents;
+  std::unique_ptr<Contents> contents_;
+};
+
+}  // namespace gnmpc

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "gnmpc/problem.hpp"
+#include "gnmpc/results.hpp"
+#include "gnmpc/settings.hpp"
+
+namespace gnmpc {
+
+struct ControllerOptions {
+  // Empty: the problem's own.
+  std::vector<double> parameters;
+  // 1 adds the action's derivatives to each solution, 2 its second derivatives as well.
+  int sensitivities = 0;
+  // Above 0, a step ends after this many iterations with the status "iteration limit", and the next step goes
+  // on with that solve.
+  int iteration_limit = 0;
+  Notify notify;
+};
+
+// The MPC in a loop of your own: each solve starts from the one before, as in `evaluate`.
+// Use one controller per thread.
+class Controller {
+ public:
+  explicit Controller(const Problem& problem, const ControllerOptions& options = {});
+  ~Controller();
+  Controller(Controller&&) noexcept;
+  Controller& operator=(Controller&&) noexcept;
+  Controller(const Controller&) = delete;
+  Controller& operator=(const Controller&) = delete;
+
+  // Solves at the current step, and advances it. The state is in the order of Layout::states, so the caller
+  // supplies prev(u). After a failed solve the action is the fallback, and the next solve starts cold.
+  Solution step(const std::vector<double>& state);
+  // Begins a new episode: the next solve starts cold, at step 0, with the problem's own signals.
+  void reset();
+
+  // From the next step on.
+  void set_parameters(const std::vector<double>& parameters);
+  // Replaces a signal by a forecast from the next step on: a value a step, at most horizon + 1 of them, with
+  // the last held. No values bring the problem's own back.
+  void set_signal(const std::string& name, const std::vector<double>& values);
+
+ private:
+  struct Contents;
+  std::unique_ptr<Contents> contents_;
+};
+
+}  // namespace gnmpc

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace gnmpc {
+
+// What a rollout computes beside the returns. Each level includes the ones before it.
+enum class Derivatives {
+  kNone,
+  kGradient,     // g
+  kGaussNewton,  // M2
+  kNewton,       // M1; compiles second-order sensitivities on first use
+};
+
+// The [training] table of a problem file.
+struct TrainingSettings {
+  // "auto" chooses its own batches and steps. It uses neither `iterations` and `episodes`, nor the settings
+  // from `resample` to `trust_region`.
+  std::string method = "auto";
+  int iterations = 50;
+  int episodes = 100;
+  int steps = 100;
+  double discount = 0.99;
+  std::uint64_t seed = 0;
+  // Draw new episodes in every iteration. Otherwise all iterations run the same ones.
+  bool resample = false;
+  // These four default to the method's own values.
+  std::optional<double> learning_rate;
+  std::optional<double> beta1;
+  std::optional<double> beta2;
+  std::optional<double> eta;
+  // Without it the second-order methods take plain Newton steps.
+  bool trust_region = true;
+  // Keep the policy's own curvature in the value recursion. Needs second-order sensitivities.
+  bool exact_curvature = false;
+  // Scales the plant's derivatives in the value recursion: below 1, less variance and some bias.
+  double damping = 1;
+  // Fresh episodes on which the start and the result are compared. For a black box the default is 0.
+  int validation_episodes = 200;
+  // The most episodes that training may run, rejected trials included. Only "auto" has a default.
+  std::optional<int> max_episodes;
+  // The names of the parameters to train, or of their elements. Empty: all.
+  std::vector<std::string> parameters;
+  // How a black box's derivatives are estimated: "model" or "critic". Empty: the plant's equations are
+  // differentiated, or where the plant is a black box, "model".
+  std::string estimator;
+  // The standard deviation of the critic's exploration, as a share of each input's range.
+  double exploration = 0.03;
+
+  // `max_episodes`, or the default of "auto".
+  [[nodiscard]] std::optional<int> episode_budget() const {
+    if (max_episodes || method != "auto") return max_episodes;
+    return estimator == "critic" ? 10'000 : 1'000;
+  }
+};
+
+// Receives remarks on slow work, such as compiling a kernel. May be empty.
+using Notify = std::function<void(const std::string&)>;
+
+}  // namespace gnmpc
