@@ -1,0 +1,1 @@
+gnmpc_tests(expression gnmpc_expression)
