@@ -1,0 +1,2 @@
+gnmpc_part(problem gnmpc_expression)
+target_link_libraries(gnmpc_problem PRIVATE tomlplusplus::tomlplusplus)

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "gnmpc/results.hpp"
+#include "problem/model.hpp"
+
+namespace gnmpc::problem {
+
+// Episodes that a controller ran, from a table with the columns of --trajectories.
+struct Log {
+  // A row or an entry per step. Episodes may differ in length.
+  struct Episode {
+    std::int64_t number = 0;
+    Matrix states;  // the controller's
+    Matrix actions;
+    std::vector<double> rewards;
+  };
+
+  std::string name;
+  std::vector<Episode> episodes;
+};
+
+// Columns true(x) are checked and left unused, since the controller did not see them. Throws InputError.
+Log read_log(const std::filesystem::path& path, const Model& model);
+
+}  // namespace gnmpc::problem

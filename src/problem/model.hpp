@@ -1,0 +1,157 @@
+#pragma once
+
+#include <limits>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "expression/graph.hpp"
+#include "gnmpc/settings.hpp"
+
+// A problem with every name resolved and every vector taken apart into scalars.
+namespace gnmpc::problem {
+
+using expression::Id;
+using expression::kNoNode;
+
+// The groups of the graph's variables.
+enum Group : int {
+  kState,      // Model::states
+  kInput,      // Model::inputs
+  kParameter,  // Model::parameters
+  kData,       // Model::data
+  kSignal,     // Model::signals
+  kDraw,       // Plant::draws
+  kRandom,     // Plant::random_sources
+  kTime,       // index 0: time()
+  kStage,      // index 0: stage()
+  kGroupCount,
+};
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// One element of a state or an input.
+struct Quantity {
+  std::string name;  // "x", "x[0]", "prev(u)" or "prev(u[0])"
+  std::string unit;
+  double min = -kInfinity;
+  double max = kInfinity;
+  std::optional<double> penalty;  // makes a state's bounds soft
+};
+
+struct Parameter {
+  std::string name;  // "theta", "theta[0]" or "P[0, 1]"
+  double value = 0;
+  double min = -kInfinity;
+  double max = kInfinity;
+};
+
+// A name in [parameters]: consecutive entries of Model::parameters.
+struct ParameterBlock {
+  std::string name;
+  std::vector<int> shape;  // empty for a scalar
+};
+
+struct Signal {
+  std::string name;
+  Id expression = kNoNode;   // of kTime and kData, or else
+  std::vector<double> rows;  // one per step, the last held
+};
+
+struct Integrator {
+  enum class Method { kDiscrete, kRk4, kRadau };
+  Method method = Method::kRadau;
+  int stages = 2;  // of Radau IIA: 1 to 5
+  int steps = 2;
+};
+
+struct Dynamics {
+  Integrator integrator;  // kDiscrete: the equations give next values, not rates
+  // One per state, prev(u) aside: the shared states, and in the plant the hidden ones after them.
+  std::vector<Id> equations;
+};
+
+// residual <= 0, or residual == 0.
+struct Constraint {
+  std::string name;  // "grip" or "grip[1]"
+  Id residual = kNoNode;
+  bool equality = false;
+  std::optional<double> penalty;
+};
+
+// Reads the controller's states, kInput, kParameter, kData, kSignal, kTime and kStage; the terminal
+// cost and constraints read no kInput. The bounds are in Model::states and Model::inputs, not here.
+struct Mpc {
+  int horizon = 0;
+  Dynamics dynamics;
+  Id stage_cost = kNoNode;
+  Id terminal_cost = kNoNode;
+  bool terminal_bounds = true;
+  std::vector<Constraint> constraints;
+  std::vector<Constraint> terminal_constraints;
+};
+
+// One independent random number: uniform on (0, 1), or standard normal.
+struct RandomSource {
+  // Unique, and made from the target's name alone, so that other edits to the file keep its draws.
+  std::string key;
+  bool normal = false;
+};
+
+// One element of a name in [plant.per_episode] or [plant.per_step].
+struct Draw {
+  std::string name;
+  bool per_step = false;
+  Id value = kNoNode;
+};
+
+// The equations and the reward read kState, kInput, kData, kSignal, kDraw and kTime.
+// Draws, initial values and noise read kRandom, kData, kSignal, kTime and earlier draws, never a state.
+struct Plant {
+  Dynamics dynamics;
+  Id reward = kNoNode;           // kNoNode if the file has none: `solve` works without
+  std::vector<Draw> draws;       // each after those that it reads; per episode first
+  std::vector<Id> initial;       // per entry of Model::states; kNoNode with neither a value nor two bounds
+  std::vector<Id> noise;         // per entry of Model::states; the constant 0 where there is none
+  std::vector<Id> sensor_noise;  // per shared state; likewise
+  std::vector<RandomSource> random_sources;
+  bool black_box = false;  // training may run it, but not differentiate it
+};
+
+// A name that the file declares and nothing reads.
+struct UnusedName {
+  std::string name;
+  std::string table;  // "define", "parameters", "signals", ...
+  std::string place;  // "file:line:column"
+};
+
+struct Model {
+  std::string name;  // the file's name, for messages
+  expression::Graph graph;
+  double sample_time = 1;
+
+  // The shared states, then prev(u), then the plant's hidden states. The controller sees the first two kinds.
+  std::vector<Quantity> states;
+  int shared_states = 0;
+  std::vector<int> previous_inputs;  // for each prev(u) state, which input it remembers
+  std::vector<Quantity> inputs;
+  std::vector<Parameter> parameters;
+  std::vector<ParameterBlock> parameter_blocks;
+  // Plain numbers of [define], and the bounds that violation() reads. Their values never shape the graph.
+  std::vector<double> data;
+  std::vector<Signal> signals;
+
+  Plant plant;
+  std::optional<Mpc> mpc;
+  std::vector<Id> policy;  // per input, in place of an MPC; reads what a terminal cost may, kStage aside
+  TrainingSettings training;
+  std::vector<std::string> training_keys;  // those that the file sets
+  std::vector<std::size_t> trained;        // the parameters that training may change, in order
+  std::vector<UnusedName> unused_names;
+
+  [[nodiscard]] int controller_states() const {
+    return shared_states + static_cast<int>(previous_inputs.size());
+  }
+};
+
+}  // namespace gnmpc::problem

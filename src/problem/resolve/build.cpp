@@ -1,0 +1,89 @@
+#include "problem/resolve/build.hpp"
+
+#include "problem/document/fields.hpp"
+#include "problem/resolve/controller.hpp"
+#include "problem/resolve/definitions.hpp"
+#include "problem/resolve/plant.hpp"
+#include "problem/resolve/previous_inputs.hpp"
+#include "problem/resolve/signals.hpp"
+#include "problem/resolve/training_table.hpp"
+
+namespace gnmpc::problem {
+namespace {
+
+// A misspelt table would otherwise show up as the names that go missing with it.
+void check_sections(const Value& root) {
+  check_format(root);
+  check_keys(root, {"format", "extends", "sample_time", "states", "inputs", "parameters", "define", "ode",
+                    "next", "signals", "plant", "mpc", "policy", "training"});
+  check_keys(table_at(root, {"plant"}),
+             {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
+              "ode", "next", "states", "black_box"});
+  check_keys(table_at(root, {"mpc"}),
+             {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode",
+              "next", "constraints", "terminal_constraints"});
+}
+
+void declare_variables(Draft& draft) {
+  Model& model = draft.model;
+  draft.shared_states = declare_states(table_at(draft.root, {"states"}), model.states);
+  model.shared_states = static_cast<int>(model.states.size());
+  draft.inputs = declare_inputs(table_at(draft.root, {"inputs"}), model.inputs);
+  if (model.states.empty())
+    fail_at(draft.root.place, "the problem has no states", "declare them in [states]");
+  if (model.inputs.empty())
+    fail_at(draft.root.place, "the problem has no inputs", "declare them in [inputs]");
+  declare_previous_inputs(draft);
+  draft.hidden_states = declare_states(table_at(draft.root, {"plant", "states"}), model.states);
+  declare_parameters(draft.root, model);
+}
+
+void declare_names(Draft& draft) {
+  const auto variables = [&](const std::vector<Block>& blocks, Table table, Group group) {
+    for (const Block& block : blocks) {
+      draft.symbols.declare(*block.entry, table).settle(draft.variables(group, block.shape, block.start));
+    }
+  };
+  std::vector<Block> parameters;
+  for (std::size_t start = 0; const Value& entry : table_at(draft.root, {"parameters"}).items) {
+    parameters.push_back({&entry, draft.model.parameter_blocks[parameters.size()].shape, start});
+    start += parameters.back().size();
+  }
+  variables(draft.shared_states, Table::kStates, kState);
+  variables(draft.hidden_states, Table::kHiddenStates, kState);
+  variables(draft.inputs, Table::kInputs, kInput);
+  variables(parameters, Table::kParameters, kParameter);
+
+  const auto formulas = [&](Words path, Table table) {
+    for (const Value& entry : table_at(draft.root, path).items) draft.symbols.declare(entry, table);
+  };
+  formulas({"signals"}, Table::kSignals);
+  formulas({"define"}, Table::kDefine);
+  formulas({"plant", "define"}, Table::kPlantDefine);
+  formulas({"mpc", "define"}, Table::kMpcDefine);
+  formulas({"plant", "per_episode"}, Table::kPerEpisode);
+  formulas({"plant", "per_step"}, Table::kPerStep);
+}
+
+}  // namespace
+
+Model build_model(const Value& root) {
+  check_sections(root);
+  Draft draft{root};
+  Model& model = draft.model;
+  model.name = root.place.origin->name;
+  if (const Value* sample_time = root.find("sample_time")) model.sample_time = read_positive(*sample_time);
+  if (const Value* hidden = table_at(root, {"plant"}).find("black_box"))
+    model.plant.black_box = read_boolean(*hidden);
+  declare_variables(draft);
+  read_training(table_at(root, {"training"}), model);
+  declare_names(draft);
+  build_signals(draft);
+  build_plant(draft);
+  build_controller(draft);
+  check_remaining_definitions(draft);
+  model.unused_names = draft.symbols.unused();
+  return std::move(model);
+}
+
+}  // namespace gnmpc::problem

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <map>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "expression/lowering.hpp"
+#include "problem/resolve/declarations.hpp"
+#include "problem/resolve/facts.hpp"
+#include "problem/resolve/symbols.hpp"
+
+namespace gnmpc::problem {
+
+// A model while it is being built, with what the steps of building share. Its members refer to each other,
+// so it must stay where it is.
+struct Draft {
+  const Value& root;
+  Model model;
+  Symbols symbols;
+  Facts facts{model};
+  expression::Lowering lowering{model.graph};
+
+  std::vector<Block> shared_states;
+  std::vector<Block> hidden_states;
+  std::vector<Block> inputs;
+  std::vector<Block> remembered_inputs;  // their `start` is that of the prev(u) states
+
+  std::unordered_map<const Value*, expression::Syntax> parsed;
+  std::unordered_map<const Value*, Id> numbers;  // the kData variable of each plain number
+  std::map<std::pair<Id, bool>, Id> bounds;      // that of a variable's lower (false) or upper bound
+
+  Id add_datum(double value) {
+    model.data.push_back(value);
+    return model.graph.variable(kData, static_cast<int>(model.data.size()) - 1);
+  }
+
+  Array variables(Group group, const Shape& shape, std::size_t start) {
+    Array array{shape, std::vector<Id>(expression::element_count(shape))};
+    for (Id& element : array.elements) element = model.graph.variable(group, static_cast<int>(start++));
+    return array;
+  }
+};
+
+}  // namespace gnmpc::problem

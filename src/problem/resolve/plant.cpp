@@ -1,0 +1,90 @@
+#include "problem/resolve/plant.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "problem/document/fields.hpp"
+#include "problem/resolve/builtins.hpp"
+#include "problem/resolve/definitions.hpp"
+#include "problem/resolve/dynamics.hpp"
+
+namespace gnmpc::problem {
+namespace {
+
+void store(const Array& value, const Block& block, std::vector<Id>& per_state) {
+  std::ranges::copy(value.elements, per_state.begin() + static_cast<std::ptrdiff_t>(block.start));
+}
+
+// Uniform within the bounds, by the same random numbers as a uniform() in the file would use.
+Array default_initial(Draft& draft, const Block& block, const std::string& key, Id unbounded) {
+  Array value = draft.variables(kState, block.shape, block.start);
+  for (std::size_t i = 0; i < value.elements.size(); ++i) {
+    Id& element = value.elements[i];
+    const Id low = bound_of(draft, element, false);
+    const Id high = bound_of(draft, element, true);
+    const bool bounded = low != kNoNode && high != kNoNode;
+    element =
+        bounded ? draw_uniform(draft, expression::element_name(key, block.shape, i), low, high) : unbounded;
+  }
+  return value;
+}
+
+std::vector<Id> build_initial(Draft& draft) {
+  const Value& table = table_at(draft.root, {"plant", "initial"});
+  std::vector<Block> blocks = plant_states(draft);
+  const std::size_t true_states = blocks.size();
+  blocks.insert(blocks.end(), draft.remembered_inputs.begin(), draft.remembered_inputs.end());
+  std::vector<std::string> names;
+  for (const Block& block : blocks) {
+    names.push_back(names.size() < true_states ? block.entry->key : "prev(" + block.entry->key + ")");
+  }
+  check_targets(table, {names.begin(), names.end()}, "state");
+
+  std::vector<Id> initial(draft.model.states.size(), kNoNode);
+  for (std::size_t i = 0; i < blocks.size(); ++i) {
+    const std::string key = fmt::format("initial({})", names[i]);
+    if (const Value* formula = table.find(names[i])) {
+      store(evaluate_draw(draft, *formula, blocks[i].shape, key), blocks[i], initial);
+    } else {
+      const Id unbounded = i < true_states ? kNoNode : draft.model.graph.constant(0);
+      store(default_initial(draft, blocks[i], key, unbounded), blocks[i], initial);
+    }
+  }
+  return initial;
+}
+
+std::vector<Id> build_noise(Draft& draft, std::string_view kind, const std::vector<Block>& states,
+                            std::size_t size) {
+  const Value& table = table_at(draft.root, {"plant", kind});
+  check_targets(table, names_of(states), kind == "noise" ? "state" : "measured state");
+  std::vector<Id> noise(size, draft.model.graph.constant(0));
+  for (const Block& state : states) {
+    if (const Value* formula = table.find(state.entry->key)) {
+      store(evaluate_draw(draft, *formula, state.shape, fmt::format("{}({})", kind, formula->key)), state,
+            noise);
+    }
+  }
+  return noise;
+}
+
+}  // namespace
+
+void build_plant(Draft& draft) {
+  // The draws come first, so that those per episode are numbered before those per step.
+  for (Symbol& symbol : draft.symbols.all()) {
+    if (symbol.is_draw()) resolve(draft, {&symbol, Side::kPlant});
+  }
+  Model& model = draft.model;
+  Plant& plant = model.plant;
+  plant.dynamics = build_dynamics(draft, Side::kPlant);
+  if (const Value* reward = table_at(draft.root, {"plant"}).find("reward")) {
+    plant.reward = evaluate(draft, *reward, kReward, {}).elements.front();
+  }
+  plant.initial = build_initial(draft);
+  plant.noise = build_noise(draft, "noise", plant_states(draft), model.states.size());
+  plant.sensor_noise =
+      build_noise(draft, "sensor_noise", draft.shared_states, static_cast<std::size_t>(model.shared_states));
+}
+
+}  // namespace gnmpc::problem

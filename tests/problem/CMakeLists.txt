@@ -1,0 +1,1 @@
+gnmpc_tests(problem gnmpc_problem)
