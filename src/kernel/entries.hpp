@@ -1,0 +1,58 @@
+#pragma once
+
+#include "kernel/closed_loop.hpp"
+#include "kernel/discrete.hpp"
+#include "kernel/explicit_policy.hpp"
+#include "kernel/mpc_controller.hpp"
+#include "kernel/radau.hpp"
+#include "kernel/rk4.hpp"
+#include "kernel/single_solve.hpp"
+
+// The functions behind a kernel's Entries. This is the one header that generated code includes.
+namespace gnmpc::kernel {
+
+template <class Controller, class P>
+constexpr Entries make_entries() {
+  using V = typename P::V;
+  return {
+      .solve_bytes =
+          [](const Setup* setup) {
+            Arena arena;
+            const SingleSolve<Controller> counted(arena, *setup);
+            return arena.used();
+          },
+      .solve =
+          [](const Setup* setup, const SolveCall* call, void* workspace) {
+            Arena arena(workspace);
+            SingleSolve<Controller>(arena, *setup).run(*call);
+          },
+      .rollout_bytes =
+          [](const Setup* setup, const RolloutCall* call) {
+            Arena arena;
+            const ClosedLoop<Controller, P> counted(arena, *setup, *call);
+            return arena.used();
+          },
+      .rollout =
+          [](const Setup* setup, const RolloutCall* call, void* workspace) {
+            Arena arena(workspace);
+            ClosedLoop<Controller, P>(arena, *setup, *call).run();
+          },
+      .plant_bytes = sizeof(Plant<P>),
+      .plant_step =
+          [](const Setup* setup, const RolloutCall* call, const double* times, const double* const* signals,
+             void* workspace) {
+            auto& plant = *static_cast<Plant<P>*>(workspace);
+            V used{};
+            for (int index = 0; index < call->lanes; ++index) {
+              RolloutCall own = *call;
+              own.signals = signals[index];
+              plant.load(own, times[index], index, 0);
+              set_lane(used, index, 1);
+            }
+            const int steps[kWidth<V>] = {};
+            plant.advance(*setup, *call, used != 0, steps);
+          },
+  };
+}
+
+}  // namespace gnmpc::kernel

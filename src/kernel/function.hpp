@@ -1,0 +1,51 @@
+#pragma once
+
+#include "kernel/pattern.hpp"
+
+// What the kernel expects of a model's functions. Each is a struct F for f(w; θ), with
+//
+//   using V, Scalar;                     the lanes; V or Dual<V>
+//   kOutputs, kVariables, kSaved         sizes; `saved` carries costly terms from jacobian() to the others
+//   kJacobian, kHessian                  patterns; the Hessian's lower triangle
+//   kReadsParameters
+//   value(context, w, f)
+//   jacobian(context, w, f, J, saved)
+//   hessian(context, w, saved, weights, H)                      of weights · f
+//   mixed(context, w, saved, weights, dw, dweights, out)        out += ∇θ (dweights · f + weights · J dw)
+//   struct Extended;                     defined for second order: f on dual numbers, of w and the θ it reads
+//   Extended::kSlot[θ]                   which variable that parameter is, or -1
+//
+// Output 0 of a stage's function is its cost, whose weight is always 1. The other outputs are its
+// constraint rows, described by F::kRow[].
+namespace gnmpc::kernel {
+
+// What a function reads beside its variables.
+template <class V>
+struct Context {
+  const V* constants;        // depend on θ and the problem's numbers alone
+  const V* stage_constants;  // and on stage()
+  const V* signals;
+  const V* draws;
+  V time;
+};
+
+enum class RowKind {
+  kInputBound,  // g ≤ 0, which can always be met
+  kSoft,        // g ≤ 0, or pay the user's penalty
+  kHard,        // g ≤ 0
+  kEquality,    // g = 0
+};
+
+// An interior-point method needs room between an input's bounds, so equal ones are each moved this far.
+// The action is clipped to the true ones.
+constexpr double pinned_room(double min, double max) {
+  return min == max ? 1e-10 * (1 + (min < 0 ? -min : min)) : 0;
+}
+
+struct Row {
+  RowKind kind = RowKind::kHard;
+  bool at_first_stage = false;  // a constraint that reads no input is skipped there
+  int penalty = 0;              // of a soft row: its place among the constants
+};
+
+}  // namespace gnmpc::kernel

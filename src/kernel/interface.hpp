@@ -1,0 +1,104 @@
+#pragma once
+
+#include <cstddef>
+
+// All that passes between the host and a compiled kernel. Plain C data: arrays of doubles whose last
+// index is the lane, aligned to 64 bytes. Arrays marked "shared" have no lane index.
+namespace gnmpc::kernel {
+
+enum Status : int {
+  kSolved,
+  kInfeasible,
+  kIterationLimit,
+  kLineSearchFailed,
+  kNotANumber,
+  kUnbounded,
+  kNotAMinimum,
+  kNoDerivative,  // the action is right
+};
+
+// The problem's numbers. w is the controller's states, then its inputs.
+struct Setup {
+  int horizon;
+  double sample_time;
+  const double* constants;
+  const double* stage_constants;  // [node][constant]
+  const double* scale;            // shared: a typical size of each w
+  const double* scale_is_known;   // shared: 0 where that size is only a guess
+  const double* inverse_range;    // shared: 0 for a w that lacks a bound
+  const double* input_min;        // shared
+  const double* input_max;        // shared
+  const double* plant_scale;      // shared: a typical size of each of the plant's states
+};
+
+// What a solve reports beside its action.
+enum Outcome : int {
+  kStatus,
+  kIterations,
+  kBrokenRow,  // of an infeasible problem: a row of the stage, or of the last node counted after them
+  kOutcomeSize,
+};
+
+struct SolveCall {
+  int lanes;   // how many are in use
+  int warm;    // start from the solution that the workspace holds
+  int polish;  // linearise once more at the solution; needed with more than one lane
+  int sensitivities;
+  const double* state;
+  const double* time;
+  const double* const* signals;  // per lane, shared: [node][signal]
+
+  double* action;
+  double* outcome;
+  double* cost;
+  double* kkt_residual;  // with `polish`
+  double* plan;          // [node][w]; if null, the cost is left out too
+  double* d_state;       // [input][state]
+  double* d_parameters;
+  double* d2_state;  // [input][state][state]; lower triangles
+  double* d2_parameters;
+
+  // Above 0, a solve that has taken this many iterations pauses, and the next warm call goes on with it.
+  int iteration_limit;
+};
+
+// The plant's state is its integrated states (shared, then hidden), then prev(u).
+struct RolloutCall {
+  int lanes;
+  int steps;
+  int derivatives;  // as gnmpc::Derivatives
+  int exact_curvature;
+  double discount;
+  double damping;
+  const double* signals;       // shared: [step][signal], to the end of the last horizon
+  const double* draws;         // [step][draw]
+  const double* noise;         // [step][integrated state]
+  const double* sensor_noise;  // [step][shared state]
+
+  double* states;    // [step][state]; the host fills step 0
+  double* actions;   // [step][input]
+  double* rewards;   // [step]
+  double* outcomes;  // [step][Outcome]
+  double* gradient;
+  double* gauss_newton;  // [parameter][parameter]; lower triangle
+  double* newton_term;
+
+  // For episodes that ran elsewhere: the host fills all states and actions and gives these two, and only the
+  // backward pass runs. Otherwise both are null.
+  double* sensitivities;  // [step]: π_s [input][state], then π_θ [input][parameter]; 0 after the episode
+  const double* lengths;  // each episode's steps
+};
+
+// A workspace is zeroed by the host before its first use, and serves one Setup::horizon.
+struct Entries {
+  std::size_t (*solve_bytes)(const Setup*);
+  void (*solve)(const Setup*, const SolveCall*, void* workspace);
+  std::size_t (*rollout_bytes)(const Setup*, const RolloutCall*);
+  void (*rollout)(const Setup*, const RolloutCall*, void* workspace);
+  // One step of the plant, in every lane: reads states[0] and actions[0], writes states[1] and rewards[0].
+  std::size_t plant_bytes;
+  void (*plant_step)(const Setup*, const RolloutCall*, const double* times, const double* const* signals,
+                     void* workspace);
+};
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,168 @@
+#pragma once
+
+#include <cstddef>
+#include <type_traits>
+
+// Small models gain from unrolling every loop over their sizes, which also folds their sparsity
+// patterns into the code. Large ones would take too long to compile. The generator chooses.
+#ifdef GNMPC_SMALL_MODEL
+#define GNMPC_UNROLL _Pragma("GCC unroll 32")
+#else
+#define GNMPC_UNROLL
+#endif
+// A pass is compiled once, with all that it calls inlined, other passes aside.
+#define GNMPC_PASS [[gnu::noinline, gnu::flatten]]
+
+// One episode runs in each lane of a vector V. At width 1, V is double and its mask is bool.
+namespace gnmpc::kernel {
+
+#ifdef GNMPC_SMALL_MODEL
+constexpr bool kSmallModel = true;
+#else
+constexpr bool kSmallModel = false;
+#endif
+
+using Lanes1 = double;
+using Lanes2 = double __attribute__((vector_size(16)));
+using Lanes4 = double __attribute__((vector_size(32)));
+using Lanes8 = double __attribute__((vector_size(64)));
+
+template <class V>
+constexpr int kWidth = static_cast<int>(sizeof(V) / sizeof(double));
+
+template <class V>
+using Mask = decltype(V{} < V{});
+
+// C++ has no empty arrays.
+constexpr int extent(int size) { return size > 0 ? size : 1; }
+
+template <class V>
+V splat(double value) {
+  return value - V{};
+}
+
+// Where sums start: the compiler may drop -0.0 + x, but not 0.0 + x.
+template <class V>
+V empty_sum() {
+  return -V{};
+}
+
+template <class V>
+Mask<V> every_lane() {
+  return V{} == 0;
+}
+
+template <class V>
+auto lane(const V& vector, [[maybe_unused]] int index) {
+  if constexpr (std::is_arithmetic_v<V>) {
+    return vector;
+  } else {
+    return vector[index];
+  }
+}
+
+template <class V>
+void set_lane(V& vector, [[maybe_unused]] int index, double value) {
+  if constexpr (std::is_arithmetic_v<V>) {
+    vector = value;
+  } else {
+    vector[index] = value;
+  }
+}
+
+template <class M>
+int count(M mask) {
+  if constexpr (std::is_arithmetic_v<M>) {
+    return mask ? 1 : 0;
+  } else {
+    long sum = 0;
+    for (int index = 0; index < kWidth<M>; ++index) sum -= mask[index];
+    return static_cast<int>(sum);
+  }
+}
+
+template <class M>
+bool any(M mask) {
+  return count(mask) != 0;
+}
+
+template <class V>
+void assign(Mask<V> lanes, V& target, V value) {
+  target = lanes ? value : target;
+}
+
+// The next three treat a struct or array that holds nothing but vectors V as one array of them.
+template <class V, class T>
+void assign_all(Mask<V> lanes, T& target, const T& source) {
+  auto* to = reinterpret_cast<V*>(&target);
+  const auto* from = reinterpret_cast<const V*>(&source);
+  constexpr std::size_t kBytes = sizeof(T);
+  for (std::size_t i = 0; i < kBytes / sizeof(V); ++i) assign(lanes, to[i], from[i]);
+}
+
+template <class V, class T>
+void zero_all(Mask<V> lanes, T& target) {
+  auto* to = reinterpret_cast<V*>(&target);
+  constexpr std::size_t kBytes = sizeof(T);
+  for (std::size_t i = 0; i < kBytes / sizeof(V); ++i) assign(lanes, to[i], V{});
+}
+
+template <class V, class T>
+void copy_lane(int index, T& target, const T& source) {
+  auto* to = reinterpret_cast<V*>(&target);
+  const auto* from = reinterpret_cast<const V*>(&source);
+  constexpr std::size_t kBytes = sizeof(T);
+  for (std::size_t i = 0; i < kBytes / sizeof(V); ++i) set_lane(to[i], index, lane(from[i], index));
+}
+
+// Both return b if either operand is NaN.
+template <class V>
+V max(V a, V b) {
+  return a > b ? a : b;
+}
+
+template <class V>
+V min(V a, V b) {
+  return a < b ? a : b;
+}
+
+template <class V>
+V abs(V x) {
+  if constexpr (std::is_arithmetic_v<V>) {
+    return __builtin_fabs(x);
+  } else {
+    return __builtin_bit_cast(V, __builtin_bit_cast(Mask<V>, x) & 0x7FFFFFFFFFFFFFFF);
+  }
+}
+
+template <class V>
+Mask<V> is_finite(V x) {
+  return abs(x) < __builtin_inf();
+}
+
+// 1 / x for finite x other than 0. AVX-512 divides four times slower than it refines an estimate.
+template <class V>
+V reciprocal(V x) {
+#ifdef __AVX512F__
+  if constexpr (kWidth<V> == 8) {
+    V estimate = __builtin_ia32_rcp14pd512_mask(x, x, 0xFF);
+    estimate += estimate * (1 - x * estimate);
+    return estimate + estimate * (1 - x * estimate);
+  }
+#endif
+  return 1 / x;
+}
+
+// Runs `body` on temporary storage: the stack where that is safe, which lets the compiler keep values
+// in registers, and otherwise the caller's `pooled` one.
+template <class T, class Body>
+void with_scratch(T& pooled, const Body& body) {
+  if constexpr (sizeof(T) <= 64 * 1024) {
+    T local;
+    body(local);
+  } else {
+    body(pooled);
+  }
+}
+
+}  // namespace gnmpc::kernel
