@@ -1,0 +1,11 @@
+gnmpc_part(runtime gnmpc_problem ${CMAKE_DL_LIBS})
+
+file(GLOB kernel_headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/kernel/*.hpp)
+set(embedded ${CMAKE_CURRENT_BINARY_DIR}/kernel_headers.cpp)
+add_custom_command(
+  OUTPUT ${embedded}
+  COMMAND ${CMAKE_COMMAND} -DFOLDER=${PROJECT_SOURCE_DIR}/src/kernel -DOUTPUT=${embedded}
+          -P ${CMAKE_CURRENT_SOURCE_DIR}/embed_headers.cmake
+  DEPENDS ${kernel_headers} embed_headers.cmake
+  VERBATIM)
+target_sources(gnmpc_runtime PRIVATE ${embedded})

@@ -1,0 +1,149 @@
+#include "runtime/cache.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdint>
+#include <cstdlib>
+#include <cstring>
+#include <fstream>
+#include <sstream>
+
+#include "gnmpc/error.hpp"
+#include "runtime/cache_limit.hpp"
+
+namespace gnmpc::runtime {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::size_t kDigestLength = 32;
+
+// FNV-1a with 128 bits. The cache is private, so it need only tell accidents apart.
+std::string digest(std::string_view text) {
+  __extension__ using Wide = unsigned __int128;
+  constexpr Wide kPrime = (Wide{1} << 88U) + 0x13B;
+  Wide hash = (Wide{0x6C62272E07BB0142U} << 64U) + 0x62B821756295C58DU;
+  for (const char byte : text) hash = (hash ^ static_cast<unsigned char>(byte)) * kPrime;
+  return fmt::format("{:016x}{:016x}", static_cast<std::uint64_t>(hash >> 64U),
+                     static_cast<std::uint64_t>(hash));
+}
+
+[[noreturn]] void refuse(const fs::path& path, std::string_view cause) {
+  throw ComputationError(fmt::format(
+      "cannot use the kernel cache {}: {}. Set GNMPC_CACHE to a folder of your own", path.string(), cause));
+}
+
+fs::path cache_root() {
+  const auto folder_in = [](const char* variable) {
+    const char* value = std::getenv(variable);
+    return fs::path(value != nullptr ? value : "");
+  };
+  if (fs::path own = folder_in("GNMPC_CACHE"); !own.empty()) return own;
+  if (const fs::path shared = folder_in("XDG_CACHE_HOME"); !shared.empty()) return shared / "gnmpc";
+  if (const fs::path home = folder_in("HOME"); !home.empty()) return home / ".cache" / "gnmpc";
+  return fs::temp_directory_path() / "gnmpc";
+}
+
+// Code is loaded from here, so nobody else may write to it.
+fs::path private_folder() {
+  const fs::path root = fs::absolute(cache_root());
+  std::error_code error;
+  fs::create_directories(root, error);
+  fs::path folder = root / fmt::format("kernels-{}", geteuid());
+  if (mkdir(folder.c_str(), S_IRWXU) != 0 && errno != EEXIST)
+    refuse(root, error ? error.message() : std::strerror(errno));
+  struct stat status {};
+  if (lstat(folder.c_str(), &status) != 0) refuse(folder, std::strerror(errno));
+  if (!S_ISDIR(status.st_mode) || status.st_uid != geteuid() || (status.st_mode & (S_IWGRP | S_IWOTH)) != 0) {
+    refuse(folder, "it is not a folder that only you can write to");
+  }
+  return folder;
+}
+
+std::string read_bytes(const fs::path& path) {
+  std::ostringstream bytes;
+  bytes << std::ifstream(path, std::ios::binary).rdbuf();
+  return bytes.str();
+}
+
+// A library ends with the digest of what stands before it; the loader ignores that tail.
+void seal(const fs::path& library) {
+  const std::string tail = digest(read_bytes(library));
+  std::ofstream file(library, std::ios::binary | std::ios::app);
+  file << tail;
+  file.close();
+  if (!file) refuse(library, std::strerror(errno));
+}
+
+bool is_whole(const fs::path& library) {
+  const std::string bytes = read_bytes(library);
+  return bytes.size() > kDigestLength &&
+         bytes.ends_with(digest(std::string_view(bytes).substr(0, bytes.size() - kDigestLength)));
+}
+
+// The right to compile one entry, and a folder to do it in. The lock ends with its process.
+class Workshop {
+ public:
+  explicit Workshop(const fs::path& entry)
+      : lock_(open((entry.string() + ".lock").c_str(), O_CREAT | O_RDWR | O_CLOEXEC, 0600)) {
+    if (lock_ < 0) refuse(entry.parent_path(), std::strerror(errno));
+    // Where the file system has no locks, each process compiles for itself.
+    while (flock(lock_, LOCK_EX) != 0 && errno == EINTR) {
+    }
+    std::string name = entry.string() + ".XXXXXX";
+    if (mkdtemp(name.data()) == nullptr) {
+      const std::string cause = std::strerror(errno);
+      close(lock_);
+      refuse(entry.parent_path(), cause);
+    }
+    folder_ = name;
+  }
+  ~Workshop() {
+    std::error_code ignored;
+    fs::remove_all(folder_, ignored);
+    close(lock_);
+  }
+  Workshop(const Workshop&) = delete;
+  Workshop& operator=(const Workshop&) = delete;
+  Workshop(Workshop&&) = delete;
+  Workshop& operator=(Workshop&&) = delete;
+
+  [[nodiscard]] const fs::path& folder() const { return folder_; }
+
+ private:
+  int lock_;
+  fs::path folder_;
+};
+
+}  // namespace
+
+fs::path cached_library(const Compiler& compiler, const std::string& source,
+                        const std::function<void()>& announce) {
+  try {
+    const fs::path entry = private_folder() / digest(compiler.fingerprint() + source);
+    fs::path library = entry.string() + ".so";
+    if (is_whole(library)) {
+      mark_as_used(library);
+      return library;
+    }
+    const std::uintmax_t limit = cache_limit();
+    const Workshop workshop(entry);
+    if (is_whole(library)) return library;
+    announce();
+    const fs::path built = compiler.build(source, workshop.folder());
+    seal(built);
+    fs::rename(workshop.folder() / "model.cpp", entry.string() + ".cpp");
+    fs::rename(built, library);
+    tidy_cache(entry.parent_path(), limit);
+    return library;
+  } catch (const fs::filesystem_error& error) {
+    refuse(error.path1(), error.code().message());
+  }
+}
+
+}  // namespace gnmpc::runtime

@@ -1,0 +1,9 @@
+# Writes OUTPUT, which defines kernel_headers() from the headers in FOLDER.
+file(GLOB headers RELATIVE ${FOLDER} ${FOLDER}/*.hpp)
+set(text "#include \"runtime/kernel_headers.hpp\"\n\nnamespace gnmpc::runtime {\n\nconstexpr EmbeddedFile kFiles[] = {\n")
+foreach(header ${headers})
+  file(READ ${FOLDER}/${header} content)
+  string(APPEND text "{\"${header}\", R\"embedded(${content})embedded\"},\n")
+endforeach()
+string(APPEND text "};\n\nstd::span<const EmbeddedFile> kernel_headers() { return kFiles; }\n\n}\n")
+file(WRITE ${OUTPUT} "${text}")

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "kernel/function.hpp"
+#include "runtime/code_writer.hpp"
+
+namespace gnmpc::runtime {
+
+// One of the functions that kernel/function.hpp describes.
+struct FunctionSpec {
+  std::string name;  // of the C++ struct
+  std::vector<Id> outputs;
+  std::vector<Id> variables;
+  bool first_weight_is_one = false;
+  std::vector<kernel::Row> rows;
+  bool with_extended = false;
+};
+
+struct GeneratedFunction {
+  std::string text;
+  std::size_t operations = 0;
+};
+
+// Differentiates the function in `graph`, which must be the writer's, and writes its struct.
+GeneratedFunction generate_function(expression::Graph& graph, CodeWriter& writer, const FunctionSpec& spec,
+                                    int parameter_count);
+
+}  // namespace gnmpc::runtime

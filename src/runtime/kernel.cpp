@@ -1,0 +1,99 @@
+#include "runtime/kernel.hpp"
+
+#include <dlfcn.h>
+#include <fmt/core.h>
+
+#include <array>
+#include <cstdlib>
+
+#include "gnmpc/error.hpp"
+#include "runtime/cache.hpp"
+#include "runtime/memory.hpp"
+
+namespace gnmpc::runtime {
+namespace {
+
+int choose_lanes(int wanted) {
+  const char* variable = std::getenv("GNMPC_LANES");
+  const std::string choice = wanted != 0 ? std::to_string(wanted) : variable != nullptr ? variable : "";
+  if (choice.empty()) return widest_lanes();
+  for (int lanes = 1; lanes <= widest_lanes(); lanes *= 2) {
+    if (choice == std::to_string(lanes)) return lanes;
+  }
+  throw InputError(fmt::format("GNMPC_LANES is '{}'; on this CPU it must be a power of two from 1 to {}",
+                               choice, widest_lanes()));
+}
+
+int horizon_of(const problem::Model& model) { return model.mpc ? model.mpc->horizon : 0; }
+
+GeneratedModel generate_within_limits(const problem::Model& model, int lanes, bool second_order) {
+  require_memory(model, solver_bytes(model, lanes, second_order), "one solver", "Shorten the horizon");
+  return generate_model(model, lanes, second_order);
+}
+
+}  // namespace
+
+Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions& options)
+    : model_(std::move(model)),
+      lanes_(choose_lanes(options.lanes)),
+      second_order_(options.second_order),
+      generated_(generate_within_limits(*model_, lanes_, second_order_)) {
+  const std::filesystem::path path =
+      cached_library(Compiler(lanes_, generated_.operations), generated_.source, [&] {
+        if (!options.notify) return;
+        options.notify(fmt::format("compiling the {}kernel for {}; later runs take it from the cache",
+                                   second_order_ ? "second-order " : "", model_->name));
+      });
+  if (void* handle = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL)) {
+    library_.reset(handle, dlclose);
+    entries_ = static_cast<const kernel::Entries*>(dlsym(handle, "gnmpc_entries"));
+  }
+  if (entries_ == nullptr) {
+    const char* cause = dlerror();
+    throw ComputationError(fmt::format(
+        "cannot load the compiled kernel: {}. Set GNMPC_CACHE to a folder from which programs may run",
+        cause != nullptr ? cause : path.c_str()));
+  }
+}
+
+Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters)
+    : kernel_(kernel),
+      constant_program_(kernel.generated().constants),
+      stage_program_(kernel.generated().stage_constants),
+      constants_(1, constant_program_.output_count(), kernel.lanes()),
+      stage_constants_(static_cast<std::size_t>(horizon_of(kernel.model())) + 1,
+                       stage_program_.output_count(), kernel.lanes()),
+      scales_(solver_scales(kernel.model())) {
+  const problem::Model& model = kernel.model();
+  setup_ = {horizon_of(model),
+            model.sample_time,
+            constants_.data(),
+            stage_constants_.data(),
+            scales_.scale.data(),
+            scales_.scale_is_known.data(),
+            scales_.inverse_range.data(),
+            scales_.input_min.data(),
+            scales_.input_max.data(),
+            scales_.plant_scale.data()};
+  set_parameters(0, static_cast<std::size_t>(kernel.lanes()), parameters);
+}
+
+void Numbers::set_parameters(std::size_t first, std::size_t end, std::span<const double> parameters) {
+  double stage = 0;
+  std::array<std::span<const double>, problem::kGroupCount> variables;
+  variables[problem::kParameter] = parameters;
+  variables[problem::kData] = kernel_.generated().data;
+  variables[problem::kStage] = {&stage, 1};
+  const auto fill = [&](const LaneArray& table, std::size_t row, std::span<const double> values) {
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      for (std::size_t lane = first; lane < end; ++lane) table(row, i, lane) = values[i];
+    }
+  };
+  fill(constants_, 0, constant_program_.run(variables));
+  for (int node = 0; node <= setup_.horizon; ++node) {
+    stage = node;
+    fill(stage_constants_, static_cast<std::size_t>(node), stage_program_.run(variables));
+  }
+}
+
+}  // namespace gnmpc::runtime

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdlib>
+#include <memory>
+#include <new>
+
+namespace gnmpc::runtime {
+
+// Zeroed memory, aligned for any vector. The system maps a large block's pages only once they are
+// touched, so the unused parts of the kernel's dense matrices cost nothing.
+class AlignedMemory {
+ public:
+  explicit AlignedMemory(std::size_t bytes)
+      : block_(std::calloc(bytes + kAlignment, 1)), start_(block_.get()) {
+    if (start_ == nullptr) throw std::bad_alloc();
+    std::size_t space = bytes + kAlignment;
+    std::align(kAlignment, bytes, start_, space);
+  }
+
+  [[nodiscard]] void* get() const { return start_; }
+
+ private:
+  static constexpr std::size_t kAlignment = 64;
+  struct Free {
+    void operator()(void* block) const { std::free(block); }
+  };
+
+  std::unique_ptr<void, Free> block_;
+  void* start_;
+};
+
+// An array [row][column][lane] of doubles, as the kernel's interface wants them.
+class LaneArray {
+ public:
+  LaneArray(std::size_t rows, std::size_t columns, int lanes)
+      : columns_(columns),
+        lanes_(static_cast<std::size_t>(lanes)),
+        size_(rows * columns * lanes_),
+        memory_(size_ * sizeof(double)) {}
+
+  [[nodiscard]] double* data() const { return static_cast<double*>(memory_.get()); }
+  [[nodiscard]] std::size_t columns() const { return columns_; }
+  double& operator()(std::size_t row, std::size_t column, std::size_t lane) const {
+    return data()[(row * columns_ + column) * lanes_ + lane];
+  }
+  void clear() const { std::fill_n(data(), size_, 0.0); }
+
+ private:
+  std::size_t columns_;
+  std::size_t lanes_;
+  std::size_t size_;
+  AlignedMemory memory_;
+};
+
+}  // namespace gnmpc::runtime

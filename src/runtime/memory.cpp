@@ -1,0 +1,73 @@
+#include "runtime/memory.hpp"
+
+#include <fmt/core.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <fstream>
+
+#include "gnmpc/error.hpp"
+
+namespace gnmpc::runtime {
+namespace {
+
+// The least of the machine's memory, the limits of ulimit, and a container's.
+double available_bytes() {
+  double bytes = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
+    rlimit limit{};
+    if (getrlimit(resource, &limit) == 0) bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
+  }
+  for (const char* file : {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
+    if (double limit = 0; std::ifstream(file) >> limit) bytes = std::min(bytes, limit);
+  }
+  return bytes;
+}
+
+double count_bounds(const std::vector<problem::Quantity>& quantities) {
+  double count = 0;
+  for (const problem::Quantity& quantity : quantities)
+    count += (std::isfinite(quantity.min) ? 1 : 0) + (std::isfinite(quantity.max) ? 1 : 0);
+  return count;
+}
+
+// An integrator's tangents, and Radau's factors, for `size` variables.
+double integrator_doubles(const problem::Dynamics& dynamics, double size, bool with_factors) {
+  const problem::Integrator& integrator = dynamics.integrator;
+  const bool radau = integrator.method == problem::Integrator::Method::kRadau;
+  const double unknowns = static_cast<double>(dynamics.equations.size()) * integrator.stages;
+  if (!with_factors) return radau ? integrator.steps * unknowns * size : 0;
+  return integrator.steps * ((radau ? unknowns * unknowns : 0) + 8 * size * size);
+}
+
+}  // namespace
+
+double solver_bytes(const problem::Model& model, int lanes, bool second_order) {
+  const auto inputs = static_cast<double>(model.inputs.size());
+  const double size = static_cast<double>(model.states.size()) + inputs;
+  const double extended = size + static_cast<double>(model.parameters.size());
+  double doubles = integrator_doubles(model.plant.dynamics, size, true) + 4 * size * size;
+  if (second_order) doubles += 2 * (inputs + 1) * extended * extended;
+  if (model.mpc) {
+    const double rows = count_bounds(model.states) + count_bounds(model.inputs) +
+                        static_cast<double>(model.mpc->constraints.size());
+    double node = 4 * size * size + rows * (size + 10) + (3 + inputs) * (5 * size + 2 * rows) +
+                  integrator_doubles(model.mpc->dynamics, size, false);
+    if (second_order) node += 2 * extended * (extended + rows + size);
+    doubles += (model.mpc->horizon + 1) * node + integrator_doubles(model.mpc->dynamics, size, true);
+  }
+  return doubles * lanes * sizeof(double);
+}
+
+void require_memory(const problem::Model& model, double bytes, std::string_view job,
+                    std::string_view remedy) {
+  const double available = available_bytes();
+  if (bytes <= available) return;
+  throw InputError(
+      fmt::format("{}: {} would need about {:.3g} GB of memory, over the limit of {:.3g} GB here. {}",
+                  model.name, job, bytes / 1e9, available / 1e9, remedy));
+}
+
+}  // namespace gnmpc::runtime

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <vector>
+
+#include "problem/model.hpp"
+
+namespace gnmpc::runtime {
+
+// How large each of Model::states and then each input tends to be, by its bounds and its initial values.
+// 0 where the problem gives no hint.
+std::vector<double> typical_sizes(const problem::Model& model);
+
+// The arrays of kernel::Setup that depend on no parameter.
+struct Scales {
+  std::vector<double> scale, scale_is_known, inverse_range, input_min, input_max, plant_scale;
+};
+Scales solver_scales(const problem::Model& model);
+
+}  // namespace gnmpc::runtime

@@ -1,0 +1,1 @@
+gnmpc_tests(runtime gnmpc_runtime)
