@@ -1,0 +1,11 @@
+gnmpc_part(rollout gnmpc_runtime TBB::tbb)
+
+option(GNMPC_MPI "Use MPI if it is installed" ON)
+if(GNMPC_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI QUIET COMPONENTS CXX)
+endif()
+if(GNMPC_MPI AND MPI_CXX_FOUND)
+  target_link_libraries(gnmpc_rollout PRIVATE MPI::MPI_CXX)
+  target_compile_definitions(gnmpc_rollout PRIVATE GNMPC_WITH_MPI)
+endif()

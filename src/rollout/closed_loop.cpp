@@ -1,0 +1,78 @@
+#include "rollout/closed_loop.hpp"
+
+#include <fmt/core.h>
+#include <tbb/blocked_range.h>
+#include <tbb/enumerable_thread_specific.h>
+#include <tbb/parallel_reduce.h>
+
+#include <chrono>
+#include <stdexcept>
+
+#include "gnmpc/error.hpp"
+#include "rollout/pack_runner.hpp"
+#include "rollout/summary.hpp"
+#include "rollout/threads.hpp"
+#include "runtime/signals.hpp"
+
+namespace gnmpc::rollout {
+namespace {
+
+using Runners = tbb::enumerable_thread_specific<std::unique_ptr<PackRunner>>;
+
+// The body of tbb::parallel_reduce, which joins neighbouring ranges in order.
+struct Reduction {
+  Runners& runners;
+  Tally tally;
+
+  explicit Reduction(Runners& all) : runners(all) {}
+  Reduction(Reduction& other, tbb::split /*tag*/) : runners(other.runners) {}
+
+  void operator()(const tbb::blocked_range<std::int64_t>& packs) {
+    for (std::int64_t pack = packs.begin(); pack < packs.end() && tally.fault.empty(); ++pack)
+      tally.append(runners.local()->run(pack));
+  }
+  void join(Reduction& later) { tally.append(std::move(later.tally)); }
+};
+
+// Packs are the same on every rank only if their width is.
+void require_equal_lanes(int lanes) {
+  for (const Bytes& other : gather_from_all({static_cast<std::uint8_t>(lanes)})) {
+    if (other[0] == lanes) continue;
+    throw ComputationError(
+        fmt::format("the ranks' CPUs have {} and {} lanes. Set GNMPC_LANES to the smaller on all of them",
+                    lanes, other[0]));
+  }
+}
+
+Tally run_own_packs(const runtime::Kernel& kernel, std::span<const double> parameters,
+                    const Request& request) {
+  const runtime::Numbers numbers(kernel, parameters);
+  const std::vector<double> signals = runtime::tabulate_signals(
+      kernel.model(), 0, std::int64_t{request.episodes.steps} + numbers.setup().horizon);
+  Runners runners([&] { return std::make_unique<PackRunner>(kernel, numbers, request, signals); });
+  const std::int64_t packs = (request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
+  const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),
+                                             packs * (rank() + 1) / rank_count());
+  Reduction reduction(runners);
+  run_on_threads(request.threads, [&] { tbb::parallel_reduce(own, reduction, tbb::simple_partitioner()); });
+  return std::move(reduction.tally);
+}
+
+}  // namespace
+
+Evaluation run_closed_loop(const runtime::Kernel& kernel, std::span<const double> parameters,
+                           const Request& request) {
+  const problem::Model& model = kernel.model();
+  if (request.second_order() && !kernel.second_order())
+    throw std::logic_error("this request needs a second-order kernel");
+  if (model.plant.reward == problem::kNoNode)
+    throw InputError(model.name + ": the closed loop needs a reward: add `reward` to [plant]");
+  require_equal_lanes(kernel.lanes());
+  const auto began = std::chrono::steady_clock::now();
+  Evaluation evaluation = summarise(kernel, request, join_ranks(run_own_packs(kernel, parameters, request)),
+                                    true_states(model, request.episodes));
+  evaluation.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+  return evaluation;
+}
+
+}  // namespace gnmpc::rollout

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <span>
+
+#include "gnmpc/results.hpp"
+#include "gnmpc/settings.hpp"
+#include "rollout/episodes.hpp"
+#include "runtime/kernel.hpp"
+
+namespace gnmpc::rollout {
+
+struct Request {
+  Episodes episodes;
+  Derivatives derivatives = Derivatives::kNone;
+  double discount = 1;
+  double damping = 1;
+  bool advise_on_damping = true;
+  bool exact_curvature = false;
+  bool trajectories = false;
+  bool episode_gradients = false;
+  int threads = 0;  // 0: every core
+
+  [[nodiscard]] bool second_order() const {
+    return derivatives == Derivatives::kNewton ||
+           (exact_curvature && derivatives == Derivatives::kGaussNewton);
+  }
+};
+
+// Runs the closed loop. Throws ComputationError if the plant, the reward or a derivative is not finite,
+// and InputError if the problem lacks a reward or an initial value. In an MPI job every rank calls it,
+// and every rank gets the whole result.
+Evaluation run_closed_loop(const runtime::Kernel& kernel, std::span<const double> parameters,
+                           const Request& request);
+
+}  // namespace gnmpc::rollout

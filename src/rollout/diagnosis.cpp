@@ -1,0 +1,107 @@
+#include "rollout/diagnosis.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <functional>
+#include <numeric>
+
+namespace gnmpc::rollout {
+namespace {
+
+struct StatusText {
+  const char* name;
+  const char* explanation;
+};
+
+// In the order of kernel::Status.
+constexpr std::array kStatusTexts = {
+    StatusText{"solved", ""},
+    StatusText{"infeasible", ""},
+    StatusText{"iteration limit",
+               "the solver did not converge from any starting point. Smooth any kink (abs, min, max, if) in "
+               "the MPC's model or constraints; for a stiff or unstable model, give the integrator more "
+               "steps or shorten the horizon"},
+    StatusText{
+        "line search failed",
+        "no step improved the plan. Smooth any kink (abs, min, max, if) in the MPC's model or constraints; "
+        "for a stiff or unstable model, give the integrator more steps or shorten the horizon"},
+    StatusText{"not a number",
+               "an expression of the controller, or its derivative, is not finite at this state. Look for "
+               "log, sqrt, "
+               "a power or a division outside its domain, or give the integrator more steps"},
+    StatusText{"unbounded",
+               "the MPC's cost falls without limit. Bound the inputs, or keep the weights positive"},
+    StatusText{"not a minimum",
+               "the solver stopped only where the problem curves downwards. Keep the weights positive, bound "
+               "the inputs, and smooth any root or kink at which the plan ends up"},
+    StatusText{
+        "no derivative",
+        "the action is right, but it has no derivative here: the optimum is not unique, or an expression is "
+        "infinitely steep. Give every input some weight in the cost"},
+};
+
+// A few episodes swamp the rest if they hold most of the gradients' total size, and dwarf the typical one.
+constexpr double kFewEpisodes = 0.05;
+constexpr std::ptrdiff_t kFewAtLeast = 4;
+constexpr double kMostOfTheTotal = 0.8;
+constexpr double kDwarfs = 100;
+constexpr std::size_t kFewestToJudge = 12;
+
+std::string warn_of_swamping(std::vector<double> norms, double damping) {
+  if (norms.size() < kFewestToJudge) return "";
+  std::ranges::sort(norms, std::greater());
+  const auto few =
+      std::max(static_cast<std::ptrdiff_t>(kFewEpisodes * static_cast<double>(norms.size())), kFewAtLeast);
+  const double share = std::accumulate(norms.begin(), norms.begin() + few, 0.0) /
+                       std::accumulate(norms.begin(), norms.end(), 0.0);
+  const double median = norms[norms.size() / 2];
+  if (!(share > kMostOfTheTotal && norms[0] > kDwarfs * median &&
+        median > 1e-6 * norms[static_cast<std::size_t>(few)]))
+    return "";
+  return fmt::format(
+      "a few episodes' huge gradients swamp the rest: {} of {} make up {:.0f}% of the total. The closed loop "
+      "amplifies "
+      "small errors, so the gradient is mostly noise. Lower [training] damping, for example to {:.2g}",
+      few, norms.size(), 100 * share, 0.6 * damping);
+}
+
+}  // namespace
+
+std::string status_name(int status) { return kStatusTexts.at(static_cast<std::size_t>(status)).name; }
+
+std::string explain_status(const runtime::Kernel& kernel, int status, int broken_row) {
+  if (status != kernel::kInfeasible) return kStatusTexts.at(static_cast<std::size_t>(status)).explanation;
+  return fmt::format(
+      "no plan from this state meets {}. If noise or model error can push the plant there, make it soft: "
+      "give it a "
+      "`penalty`",
+      kernel.generated().rows.at(static_cast<std::size_t>(broken_row)));
+}
+
+std::vector<std::string> find_warnings(const Evaluation& evaluation, const Request& request,
+                                       std::vector<double> gradient_norms) {
+  std::vector<std::string> warnings;
+  if (evaluation.failed_solves > 0) {
+    const FailedSolve& first = evaluation.failures.front();
+    warnings.push_back(fmt::format(
+        "{} of {} solves failed, the first in episode {} at step {} ({}): {}. The loop went on with the "
+        "solver's last plan, or where it had none with the last input; no derivative of a failed solve was "
+        "used",
+        evaluation.failed_solves, evaluation.solves, first.episode, first.step, first.status, first.message));
+  }
+  if (evaluation.gradient.empty()) return warnings;
+  if (evaluation.saturated_steps == evaluation.solves) {
+    warnings.emplace_back(
+        "the gradient is zero because the inputs are saturated at every step, not because the parameters are "
+        "optimal. "
+        "Start from parameters or states at which an input leaves its bound");
+  } else if (std::string swamped = warn_of_swamping(std::move(gradient_norms), request.damping);
+             request.advise_on_damping && !swamped.empty()) {
+    warnings.push_back(std::move(swamped));
+  }
+  return warnings;
+}
+
+}  // namespace gnmpc::rollout

@@ -1,0 +1,112 @@
+#include "rollout/episodes.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "gnmpc/error.hpp"
+
+namespace gnmpc::rollout {
+
+Episodes training_episodes(const problem::Model& model, std::shared_ptr<const problem::Scenarios> scenarios) {
+  Episodes episodes{
+      .count = model.training.episodes, .steps = model.training.steps, .seed = model.training.seed};
+  if (scenarios) {
+    episodes.count = scenarios->episodes;
+    if (scenarios->steps > 1) episodes.steps = scenarios->steps;
+    episodes.scenarios = std::move(scenarios);
+  }
+  return episodes;
+}
+
+Episodes validation_episodes(const Episodes& training, std::int64_t count) {
+  return {
+      .count = count, .steps = training.steps, .seed = training.seed, .batch = Episodes::kValidationBatch};
+}
+
+EpisodeDrawer::EpisodeDrawer(const problem::Model& model, Episodes episodes)
+    : model_(&model),
+      episodes_(std::move(episodes)),
+      random_(model.plant.random_sources.size()),
+      initial_(model.plant.initial.size()),
+      draws_(model.plant.draws.size()),
+      noise_(model.plant.noise.size()),
+      sensor_noise_(model.plant.sensor_noise.size()) {
+  const problem::Plant& plant = model.plant;
+  for (const problem::RandomSource& source : plant.random_sources) {
+    keys_.push_back(RandomKey(episodes_.seed).with(episodes_.batch).with(source.key));
+  }
+  for (std::size_t i = 0; i < draws_.size(); ++i)
+    add_recipe(Target::kDraw, i, plant.draws[i].per_step, plant.draws[i].value);
+  for (std::size_t i = 0; i < initial_.size(); ++i) add_recipe(Target::kInitial, i, false, plant.initial[i]);
+  for (std::size_t i = 0; i < noise_.size(); ++i) add_recipe(Target::kNoise, i, true, plant.noise[i]);
+  for (std::size_t i = 0; i < sensor_noise_.size(); ++i)
+    add_recipe(Target::kSensorNoise, i, true, plant.sensor_noise[i]);
+}
+
+void EpisodeDrawer::add_recipe(Target target, std::size_t index, bool per_step, problem::Id value) {
+  const bool has_formula = value != problem::kNoNode;
+  const std::span<const problem::Id> formula(&value, has_formula ? 1 : 0);
+  Recipe recipe{target, index, per_step, -1, {model_->graph, formula}, {}};
+  for (std::size_t i = 0; episodes_.scenarios && i < episodes_.scenarios->columns.size(); ++i) {
+    const problem::Scenarios::Column& column = episodes_.scenarios->columns[i];
+    if (column.target == target && column.index == static_cast<int>(index))
+      recipe.column = static_cast<int>(i);
+  }
+  const std::int64_t given_episodes = episodes_.scenarios ? episodes_.scenarios->episodes : 1;
+  for (std::int64_t episode = 0; !has_formula && episode < given_episodes; ++episode) {
+    if (!std::isnan(given(recipe, episode, 0))) continue;
+    throw InputError(
+        fmt::format("{}: the state '{}' has no initial value: give it one in [plant.initial], or both bounds",
+                    model_->name, model_->states[index].name));
+  }
+  if (recipe.column < 0 && has_formula && model_->graph.is_constant(value, 0)) return;
+  for (const problem::Id id : model_->graph.variables(formula)) {
+    const expression::Node& variable = model_->graph[id];
+    if (variable.group == problem::kRandom)
+      recipe.sources.push_back(static_cast<std::size_t>(variable.index));
+  }
+  recipes_.push_back(std::move(recipe));
+}
+
+// NaN if the value is to be drawn.
+double EpisodeDrawer::given(const Recipe& recipe, std::int64_t episode, int step) const {
+  const problem::Scenarios* scenarios = episodes_.scenarios.get();
+  if (recipe.column < 0 || step >= scenarios->steps || episode >= scenarios->episodes)
+    return std::numeric_limits<double>::quiet_NaN();
+  const auto row = static_cast<std::size_t>(episode * scenarios->steps + step);
+  return scenarios->values[row * scenarios->columns.size() + static_cast<std::size_t>(recipe.column)];
+}
+
+std::vector<double>& EpisodeDrawer::values_of(Target target) {
+  if (target == Target::kInitial) return initial_;
+  if (target == Target::kDraw) return draws_;
+  return target == Target::kNoise ? noise_ : sensor_noise_;
+}
+
+void EpisodeDrawer::draw(std::int64_t episode, int step, std::span<const double> signals) {
+  const double time = step * model_->sample_time;
+  std::array<std::span<const double>, problem::kGroupCount> variables;
+  variables[problem::kData] = model_->data;
+  variables[problem::kSignal] = signals;
+  variables[problem::kDraw] = draws_;
+  variables[problem::kRandom] = random_;
+  variables[problem::kTime] = {&time, 1};
+  for (Recipe& recipe : recipes_) {
+    if (step > 0 && !recipe.per_step) continue;
+    double value = given(recipe, episode, step);
+    if (std::isnan(value)) {
+      for (const std::size_t source : recipe.sources) {
+        const RandomKey key =
+            keys_[source].with(static_cast<std::uint64_t>(episode)).with(static_cast<std::uint64_t>(step));
+        random_[source] = model_->plant.random_sources[source].normal ? key.normal() : key.uniform();
+      }
+      value = recipe.formula.run(variables)[0];
+    }
+    values_of(recipe.target)[recipe.index] = value;
+  }
+}
+
+}  // namespace gnmpc::rollout

@@ -1,0 +1,149 @@
+#include "rollout/open_loop.hpp"
+
+#include <fmt/core.h>
+#include <tbb/blocked_range.h>
+#include <tbb/parallel_for.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "gnmpc/error.hpp"
+#include "rollout/threads.hpp"
+#include "runtime/signals.hpp"
+
+namespace gnmpc::rollout {
+namespace {
+
+// Fewer packs than this take less time than waking a thread.
+constexpr std::size_t kPacksPerTask = 32;
+
+}  // namespace
+
+OpenLoop::OpenLoop(std::shared_ptr<const runtime::Kernel> kernel, std::span<const double> parameters,
+                   Episodes episodes, std::size_t plants, int threads)
+    : kernel_(std::move(kernel)),
+      numbers_(std::make_unique<const runtime::Numbers>(*kernel_, parameters)),
+      episodes_(std::move(episodes)),
+      threads_(threads),
+      lanes_(static_cast<std::size_t>(kernel_->lanes())),
+      state_order_(runtime::plant_state_order(kernel_->model())),
+      drawers_(plants, EpisodeDrawer(kernel_->model(), episodes_)),
+      observations_(plants, static_cast<std::size_t>(kernel_->model().controller_states())) {
+  const problem::Model& model = kernel_->model();
+  const int lanes = kernel_->lanes();
+  for (std::size_t first = 0; first < plants; first += lanes_) {
+    packs_.push_back({.draws = {1, model.plant.draws.size(), lanes},
+                      .noise = {1, model.plant.dynamics.equations.size(), lanes},
+                      .states = {2, model.states.size(), lanes},
+                      .actions = {1, model.inputs.size(), lanes},
+                      .rewards = {1, 1, lanes}});
+  }
+}
+
+void OpenLoop::reset(std::uint64_t seed, std::int64_t first_episode) {
+  if (seed != episodes_.seed) {
+    episodes_.seed = seed;
+    std::ranges::fill(drawers_, EpisodeDrawer(kernel_->model(), episodes_));
+  }
+  first_episode_ = first_episode;
+  step_ = 0;
+  signals_ = runtime::tabulate_signals(kernel_->model(), 0, 1);
+  for (std::size_t plant = 0; plant < drawers_.size(); ++plant) observe(plant, signals_);
+  require_finite_states();
+}
+
+std::vector<double> OpenLoop::step(const Matrix& actions) {
+  ++step_;
+  std::vector<double> next_signals = runtime::tabulate_signals(kernel_->model(), step_, 1);
+  if (packs_.size() <= kPacksPerTask) {
+    advance(0, packs_.size(), actions, next_signals);
+  } else {
+    run_on_threads(threads_, [&] {
+      tbb::parallel_for(
+          tbb::blocked_range<std::size_t>(0, packs_.size(), kPacksPerTask),
+          [&](const auto& packs) { advance(packs.begin(), packs.end(), actions, next_signals); });
+    });
+  }
+  signals_ = std::move(next_signals);
+
+  std::vector<double> rewards(drawers_.size());
+  for (std::size_t plant = 0; plant < rewards.size(); ++plant) {
+    rewards[plant] = packs_[plant / lanes_].rewards(0, 0, plant % lanes_);
+    if (std::isfinite(rewards[plant])) continue;
+    throw ComputationError(
+        fmt::format("in episode {} at step {}, the reward is not finite. It may have left its domain",
+                    episode_of(plant), step_ - 1));
+  }
+  require_finite_states();
+  return rewards;
+}
+
+std::int64_t OpenLoop::episode_of(std::size_t plant) const {
+  return episodes_.number(first_episode_ + static_cast<std::int64_t>(plant));
+}
+
+// Draws the current step. Row 0 of the pack's states becomes the plant's state at that step.
+void OpenLoop::observe(std::size_t plant, std::span<const double> signals) {
+  const Pack& pack = packs_[plant / lanes_];
+  const std::size_t lane = plant % lanes_;
+  EpisodeDrawer& drawer = drawers_[plant];
+  drawer.draw(episode_of(plant), step_, signals);
+  for (std::size_t i = 0; i < pack.draws.columns(); ++i) pack.draws(0, i, lane) = drawer.draws()[i];
+  for (std::size_t place = 0; place < state_order_.size(); ++place) {
+    const auto state = static_cast<std::size_t>(state_order_[place]);
+    const double value = step_ == 0 ? drawer.initial()[state] : pack.states(1, place, lane);
+    pack.states(0, place, lane) = value;
+    if (place < pack.noise.columns()) pack.noise(0, place, lane) = drawer.noise()[state];
+    if (state >= observations_.columns) continue;
+    observations_(plant, state) =
+        value + (state < drawer.sensor_noise().size() ? drawer.sensor_noise()[state] : 0);
+  }
+}
+
+// From the step before `step_` to `step_`.
+void OpenLoop::advance(std::size_t first_pack, std::size_t end_pack, const Matrix& actions,
+                       std::span<const double> next_signals) {
+  const problem::Model& model = kernel_->model();
+  const runtime::AlignedMemory workspace(kernel_->entries().plant_bytes);
+  const std::vector<double> times(lanes_, (step_ - 1) * model.sample_time);
+  const std::vector<const double*> signals(lanes_, signals_.data());
+  for (std::size_t number = first_pack; number < end_pack; ++number) {
+    const Pack& pack = packs_[number];
+    const std::size_t first = number * lanes_;
+    const std::size_t lanes = std::min(lanes_, drawers_.size() - first);
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      for (std::size_t i = 0; i < actions.columns; ++i)
+        pack.actions(0, i, lane) =
+            std::clamp(actions(first + lane, i), model.inputs[i].min, model.inputs[i].max);
+    }
+    const kernel::RolloutCall call{.lanes = static_cast<int>(lanes),
+                                   .steps = 1,
+                                   .draws = pack.draws.data(),
+                                   .noise = pack.noise.data(),
+                                   .states = pack.states.data(),
+                                   .actions = pack.actions.data(),
+                                   .rewards = pack.rewards.data()};
+    kernel_->entries().plant_step(&numbers_->setup(), &call, times.data(), signals.data(), workspace.get());
+    for (std::size_t lane = 0; lane < lanes; ++lane) observe(first + lane, next_signals);
+  }
+}
+
+void OpenLoop::require_finite_states() const {
+  for (std::size_t plant = 0; plant < drawers_.size(); ++plant) {
+    for (std::size_t place = 0; place < state_order_.size(); ++place) {
+      const auto state = static_cast<std::size_t>(state_order_[place]);
+      const bool is_seen = state < observations_.columns;
+      if (std::isfinite(is_seen ? observations_(plant, state)
+                                : packs_[plant / lanes_].states(0, place, plant % lanes_)))
+        continue;
+      throw ComputationError(fmt::format(
+          "in episode {} at step {}, the plant's state '{}' is not finite. {}", episode_of(plant), step_,
+          kernel_->model().states[state].name,
+          step_ == 0 ? "Look at its draws in [plant.initial] and [plant.sensor_noise]"
+                     : "The actions may have driven an equation out of its domain, or [plant] integrator may "
+                       "need more steps"));
+    }
+  }
+}
+
+}  // namespace gnmpc::rollout

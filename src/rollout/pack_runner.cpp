@@ -1,0 +1,167 @@
+#include "rollout/pack_runner.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gnmpc::rollout {
+namespace {
+
+constexpr double kAtBound = 1e-7;  // of the input's range
+
+std::vector<std::size_t> kernel_places(const problem::Model& model) {
+  std::vector<std::size_t> places(model.states.size());
+  std::size_t place = 0;
+  for (const int index : runtime::plant_state_order(model)) places[static_cast<std::size_t>(index)] = place++;
+  return places;
+}
+
+}  // namespace
+
+bool is_at_bound(const problem::Quantity& input, double value) {
+  const double range = input.max - input.min;
+  const double distance = kAtBound * (std::isfinite(range) ? range : 1 + std::abs(value));
+  return value <= input.min + distance || value >= input.max - distance;
+}
+
+std::vector<std::size_t> true_states(const problem::Model& model, const Episodes& episodes) {
+  std::vector<std::size_t> states;
+  for (int i = 0; i < static_cast<int>(model.states.size()); ++i) {
+    const auto index = static_cast<std::size_t>(i);
+    const auto gives_noise = [&](const problem::Scenarios::Column& column) {
+      return column.target == problem::Scenarios::Target::kSensorNoise && column.index == i;
+    };
+    const bool noisy =
+        i < model.shared_states &&
+        (!model.graph.is_constant(model.plant.sensor_noise[index], 0) ||
+         (episodes.scenarios && std::ranges::any_of(episodes.scenarios->columns, gives_noise)));
+    if (noisy || i >= model.controller_states()) states.push_back(index);
+  }
+  return states;
+}
+
+PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& numbers, const Request& request,
+                       std::span<const double> signals)
+    : kernel_(kernel),
+      model_(kernel.model()),
+      numbers_(numbers),
+      request_(request),
+      signals_(signals),
+      steps_(static_cast<std::size_t>(request.episodes.steps)),
+      places_(kernel_places(model_)),
+      true_states_(true_states(model_, request.episodes)),
+      drawer_(model_, request.episodes),
+      draws_(steps_, model_.plant.draws.size(), kernel.lanes()),
+      noise_(steps_, model_.plant.dynamics.equations.size(), kernel.lanes()),
+      sensor_noise_(steps_, model_.plant.sensor_noise.size(), kernel.lanes()),
+      states_(steps_ + 1, model_.states.size(), kernel.lanes()),
+      actions_(steps_, model_.inputs.size(), kernel.lanes()),
+      rewards_(steps_, 1, kernel.lanes()),
+      outcomes_(steps_, kernel::kOutcomeSize, kernel.lanes()),
+      derivatives_(request, model_.parameters.size(), kernel.lanes()),
+      call_{.steps = request.episodes.steps,
+            .derivatives = static_cast<int>(request.derivatives),
+            .exact_curvature = request.exact_curvature ? 1 : 0,
+            .discount = request.discount,
+            .damping = request.damping,
+            .signals = signals.data(),
+            .draws = draws_.data(),
+            .noise = noise_.data(),
+            .sensor_noise = sensor_noise_.data(),
+            .states = states_.data(),
+            .actions = actions_.data(),
+            .rewards = rewards_.data(),
+            .outcomes = outcomes_.data(),
+            .gradient = derivatives_.gradient.data(),
+            .gauss_newton = derivatives_.gauss_newton.data(),
+            .newton_term = derivatives_.newton_term.data()},
+      workspace_(kernel.entries().rollout_bytes(&numbers.setup(), &call_)) {}
+
+Tally PackRunner::run(std::int64_t pack) {
+  const std::int64_t first = pack * kernel_.lanes();
+  call_.lanes = static_cast<int>(std::min<std::int64_t>(kernel_.lanes(), request_.episodes.count - first));
+  for (int lane = 0; lane < call_.lanes; ++lane)
+    draw(request_.episodes.number(first + lane), static_cast<std::size_t>(lane));
+  derivatives_.clear();
+  kernel_.entries().rollout(&numbers_.setup(), &call_, workspace_.get());
+
+  Tally tally;
+  for (int lane = 0; lane < call_.lanes && tally.fault.empty(); ++lane) {
+    count_steps(request_.episodes.number(first + lane), static_cast<std::size_t>(lane), tally);
+    if (request_.trajectories)
+      add_trajectory(request_.episodes.number(first + lane), static_cast<std::size_t>(lane), tally);
+  }
+  derivatives_.add_to(tally, pack, static_cast<std::size_t>(call_.lanes));
+  return tally;
+}
+
+void PackRunner::draw(std::int64_t episode, std::size_t lane) {
+  const std::size_t width = model_.signals.size();
+  for (std::size_t step = 0; step < steps_; ++step) {
+    drawer_.draw(episode, static_cast<int>(step), signals_.subspan(step * width, width));
+    for (std::size_t i = 0; i < draws_.columns(); ++i) draws_(step, i, lane) = drawer_.draws()[i];
+    for (std::size_t i = 0; i < sensor_noise_.columns(); ++i)
+      sensor_noise_(step, i, lane) = drawer_.sensor_noise()[i];
+    for (std::size_t i = 0; i < places_.size(); ++i) {
+      if (places_[i] < noise_.columns()) noise_(step, places_[i], lane) = drawer_.noise()[i];
+    }
+  }
+  for (std::size_t i = 0; i < places_.size(); ++i) states_(0, places_[i], lane) = drawer_.initial()[i];
+}
+
+double PackRunner::observation(std::size_t step, std::size_t state, std::size_t lane) const {
+  return states_(step, places_[state], lane) +
+         (state < sensor_noise_.columns() ? sensor_noise_(step, state, lane) : 0);
+}
+
+std::string PackRunner::find_fault(std::size_t step, std::size_t lane) const {
+  for (std::size_t i = 0; i < places_.size(); ++i) {
+    if (std::isfinite(observation(step, i, lane))) continue;
+    return fmt::format(
+        "the plant's state '{}' is not finite. {}", model_.states[i].name,
+        step == 0 ? "Look at its draws in [plant.initial] and [plant.sensor_noise]"
+                  : "The closed loop may be unstable, an equation or a draw may have left its domain, or "
+                    "[plant] integrator may need more steps");
+  }
+  return std::isfinite(rewards_(step, 0, lane))
+             ? ""
+             : "the reward is not finite. It may have left its domain, or the closed loop may be unstable";
+}
+
+void PackRunner::count_steps(std::int64_t episode, std::size_t lane, Tally& tally) const {
+  double total = 0;
+  double weight = 1;
+  for (std::size_t step = 0; step < steps_; ++step) {
+    if (const std::string fault = find_fault(step, lane); !fault.empty()) {
+      tally.fault = fmt::format("in episode {} at step {}, {}", episode, step, fault);
+      return;
+    }
+    total += weight * rewards_(step, 0, lane);
+    weight *= request_.discount;
+    const auto outcome = [&](kernel::Outcome part) { return static_cast<int>(outcomes_(step, part, lane)); };
+    bool saturated = true;
+    for (std::size_t i = 0; i < actions_.columns(); ++i)
+      saturated = saturated && is_at_bound(model_.inputs[i], actions_(step, i, lane));
+    if (!tally.count_solve(outcome(kernel::kStatus), outcome(kernel::kIterations), saturated)) continue;
+    std::vector<double> state(static_cast<std::size_t>(model_.controller_states()));
+    for (std::size_t i = 0; i < state.size(); ++i) state[i] = observation(step, i, lane);
+    tally.failures.push_back(
+        {episode, static_cast<int>(step), outcome(kernel::kStatus), outcome(kernel::kBrokenRow), state});
+  }
+  tally.returns.push_back(total);
+}
+
+void PackRunner::add_trajectory(std::int64_t episode, std::size_t lane, Tally& tally) const {
+  std::vector<double>& out = tally.trajectories;
+  for (std::size_t step = 0; step < steps_; ++step) {
+    out.insert(out.end(), {static_cast<double>(episode), static_cast<double>(step)});
+    for (std::size_t i = 0; i < static_cast<std::size_t>(model_.controller_states()); ++i)
+      out.push_back(observation(step, i, lane));
+    for (std::size_t i = 0; i < actions_.columns(); ++i) out.push_back(actions_(step, i, lane));
+    out.push_back(rewards_(step, 0, lane));
+    for (const std::size_t i : true_states_) out.push_back(states_(step, places_[i], lane));
+  }
+}
+
+}  // namespace gnmpc::rollout

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "rollout/closed_loop.hpp"
+#include "rollout/pack_derivatives.hpp"
+#include "rollout/tally.hpp"
+
+namespace gnmpc::rollout {
+
+// Runs packs of episodes, one episode per lane, and keeps nothing of one pack for the next.
+// Each thread needs its own.
+class PackRunner {
+ public:
+  // `signals` reaches to the end of the last step's horizon.
+  PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& numbers, const Request& request,
+             std::span<const double> signals);
+
+  Tally run(std::int64_t pack);
+
+ private:
+  void draw(std::int64_t episode, std::size_t lane);
+  [[nodiscard]] double observation(std::size_t step, std::size_t state, std::size_t lane) const;
+  [[nodiscard]] std::string find_fault(std::size_t step, std::size_t lane) const;
+  void count_steps(std::int64_t episode, std::size_t lane, Tally& tally) const;
+  void add_trajectory(std::int64_t episode, std::size_t lane, Tally& tally) const;
+
+  const runtime::Kernel& kernel_;
+  const problem::Model& model_;
+  const runtime::Numbers& numbers_;
+  const Request& request_;
+  std::span<const double> signals_;
+  std::size_t steps_;
+  std::vector<std::size_t> places_;  // of each of Model::states among the kernel's
+  std::vector<std::size_t> true_states_;
+  EpisodeDrawer drawer_;
+  runtime::LaneArray draws_, noise_, sensor_noise_, states_, actions_, rewards_, outcomes_;
+  PackDerivatives derivatives_;
+  kernel::RolloutCall call_;
+  runtime::AlignedMemory workspace_;
+};
+
+bool is_at_bound(const problem::Quantity& input, double value);
+
+// The states that --trajectories shows a second time as true(x): the hidden ones, and those seen with noise.
+std::vector<std::size_t> true_states(const problem::Model& model, const Episodes& episodes);
+
+}  // namespace gnmpc::rollout

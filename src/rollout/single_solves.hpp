@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "gnmpc/results.hpp"
+#include "runtime/kernel.hpp"
+
+namespace gnmpc::rollout {
+
+struct Queries {
+  Matrix states;           // a row per solve
+  Matrix parameters;       // a row per solve, or one for all
+  std::vector<int> steps;  // one per solve, or one for all
+  int sensitivities = 0;   // 2 needs a second-order kernel
+  int threads = 0;         // 0: every core
+};
+
+// Solves each query from cold. The caller has checked sizes and that all values are finite.
+std::vector<Solution> solve_cold(const runtime::Kernel& kernel, const Queries& queries);
+
+// A controller that starts each solve from its last, as the closed loop does.
+class WarmSolver {
+ public:
+  WarmSolver(std::shared_ptr<const runtime::Kernel> kernel, const std::vector<double>& parameters);
+  ~WarmSolver();
+  WarmSolver(WarmSolver&&) noexcept;
+  WarmSolver& operator=(WarmSolver&&) noexcept;
+  WarmSolver(const WarmSolver&) = delete;
+  WarmSolver& operator=(const WarmSolver&) = delete;
+
+  // The next solve starts cold, at step 0.
+  void reset();
+  // As those of gnmpc::Controller.
+  void set_parameters(std::span<const double> parameters);
+  void set_signal(std::size_t signal, std::vector<double> values);
+  // Solves at the current step, and advances it.
+  Solution step(std::span<const double> state, int sensitivities = 0, int iteration_limit = 0);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace gnmpc::rollout

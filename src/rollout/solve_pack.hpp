@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "gnmpc/results.hpp"
+#include "runtime/kernel.hpp"
+
+namespace gnmpc::rollout {
+
+// One solve per lane, with its arguments, results and workspace.
+class SolvePack {
+ public:
+  SolvePack(const runtime::Kernel& kernel, std::span<const double> parameters);
+
+  void set_parameters(std::size_t lane, std::span<const double> values);
+  // `signals` has a row per node. Without it they are the problem's own from that step on.
+  void set_state(std::size_t lane, std::span<const double> state, std::int64_t step,
+                 std::span<const double> signals = {});
+  void solve(std::size_t lanes, bool warm, int sensitivities, int iteration_limit = 0);
+
+  [[nodiscard]] Solution solution(std::size_t lane) const;
+  // Parts of it, without allocating.
+  [[nodiscard]] int outcome(kernel::Outcome part, std::size_t lane) const {
+    return static_cast<int>(outcome_(0, part, lane));
+  }
+  [[nodiscard]] double action(std::size_t input, std::size_t lane) const { return action_(0, input, lane); }
+  [[nodiscard]] const runtime::LaneArray& d_state() const { return d_state_; }
+  [[nodiscard]] const runtime::LaneArray& d_parameters() const { return d_parameters_; }
+
+ private:
+  enum Scalar : std::size_t { kTime, kCost, kResidual, kScalarCount };
+
+  const runtime::Kernel& kernel_;
+  std::size_t states_, inputs_, parameters_;
+  runtime::Numbers numbers_;
+  std::size_t nodes_;
+  std::vector<std::vector<double>> signals_;
+  std::vector<const double*> signal_rows_;
+  runtime::LaneArray state_, scalars_, action_, outcome_, plan_, d_state_, d_parameters_, d2_state_,
+      d2_parameters_;
+  runtime::AlignedMemory workspace_;
+  int sensitivities_ = 0;
+};
+
+}  // namespace gnmpc::rollout

@@ -1,0 +1,89 @@
+#include "rollout/summary.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "gnmpc/error.hpp"
+#include "rollout/diagnosis.hpp"
+
+namespace gnmpc::rollout {
+namespace {
+
+void set_returns(std::vector<double> returns, Evaluation& evaluation) {
+  const auto count = static_cast<double>(returns.size());
+  for (const double value : returns) evaluation.mean_return += value;
+  evaluation.mean_return /= count;
+  double squares = 0;
+  for (const double value : returns)
+    squares += (value - evaluation.mean_return) * (value - evaluation.mean_return);
+  evaluation.standard_error = count > 1 ? std::sqrt(squares / (count - 1) / count) : 0;
+  evaluation.returns = std::move(returns);
+}
+
+void set_derivatives(const std::vector<double>& sums, std::size_t size, const Request& request,
+                     Evaluation& evaluation) {
+  const auto count = static_cast<double>(request.episodes.count);
+  auto next = sums.begin();
+  for (std::size_t i = 0; i < size; ++i) evaluation.gradient.push_back(*next++ / count);
+  for (const double mean : evaluation.gradient) {
+    const double variance = std::max(*next++ / count - mean * mean, 0.0);
+    evaluation.gradient_standard_error.push_back(count > 1 ? std::sqrt(variance / (count - 1)) : 0);
+  }
+  const auto next_matrix = [&] {
+    Matrix matrix(size, size);
+    for (std::size_t i = 0; i < size; ++i) {
+      for (std::size_t j = 0; j <= i; ++j) matrix(i, j) = matrix(j, i) = *next++ / count;
+    }
+    return matrix;
+  };
+  if (request.derivatives >= Derivatives::kGaussNewton) evaluation.gauss_newton = next_matrix();
+  if (request.derivatives >= Derivatives::kNewton) evaluation.newton_term = next_matrix();
+}
+
+Trajectories make_trajectories(const problem::Model& model, std::span<const std::size_t> true_states,
+                               std::vector<double> values) {
+  Trajectories table{{"episode", "step"}, {}};
+  for (int i = 0; i < model.controller_states(); ++i)
+    table.columns.push_back(model.states[static_cast<std::size_t>(i)].name);
+  for (const problem::Quantity& input : model.inputs) table.columns.push_back(input.name);
+  table.columns.emplace_back("reward");
+  for (const std::size_t i : true_states) table.columns.push_back("true(" + model.states[i].name + ")");
+  table.rows.columns = table.columns.size();
+  table.rows.rows = values.size() / table.rows.columns;
+  table.rows.values = std::move(values);
+  return table;
+}
+
+}  // namespace
+
+Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tally tally,
+                     std::span<const std::size_t> true_states) {
+  const problem::Model& model = kernel.model();
+  if (!tally.fault.empty()) throw ComputationError(fmt::format("{}: {}", model.name, tally.fault));
+
+  Evaluation evaluation;
+  set_returns(std::move(tally.returns), evaluation);
+  if (request.derivatives != Derivatives::kNone)
+    set_derivatives(tally.sums.total(), model.parameters.size(), request, evaluation);
+  if (request.trajectories)
+    evaluation.trajectories = make_trajectories(model, true_states, std::move(tally.trajectories));
+  if (!tally.episode_gradients.empty()) {
+    evaluation.episode_gradients.rows = evaluation.returns.size();
+    evaluation.episode_gradients.columns = model.parameters.size();
+    evaluation.episode_gradients.values = std::move(tally.episode_gradients);
+  }
+  evaluation.solves = tally.counts.solves;
+  evaluation.failed_solves = tally.counts.failed_solves;
+  evaluation.saturated_steps = tally.counts.saturated_steps;
+  evaluation.solver_iterations = tally.counts.solver_iterations;
+  for (const auto& [episode, step, status, broken_row, state] : tally.failures) {
+    evaluation.failures.push_back(
+        {episode, step, state, status_name(status), explain_status(kernel, status, broken_row)});
+  }
+  evaluation.warnings = find_warnings(evaluation, request, std::move(tally.gradient_norms));
+  return evaluation;
+}
+
+}  // namespace gnmpc::rollout

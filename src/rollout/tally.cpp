@@ -1,0 +1,137 @@
+#include "rollout/tally.hpp"
+
+#include <cstring>
+
+#include "kernel/interface.hpp"
+#include "rollout/ranks.hpp"
+
+namespace gnmpc::rollout {
+namespace {
+
+// A tally as bytes. The ranks of a job run one program, so the machine's own layout will do.
+class Packer {
+ public:
+  template <class T>
+  void put(const T& value) {
+    put_bytes(&value, sizeof value);
+  }
+  template <class Sequence>
+  void put_all(const Sequence& values) {
+    put(values.size());
+    put_bytes(values.data(), values.size() * sizeof values[0]);
+  }
+
+  std::vector<std::uint8_t> bytes;
+
+ private:
+  void put_bytes(const void* data, std::size_t size) {
+    const auto* first = static_cast<const std::uint8_t*>(data);
+    bytes.insert(bytes.end(), first, first + size);
+  }
+};
+
+class Unpacker {
+ public:
+  explicit Unpacker(const std::vector<std::uint8_t>& bytes) : next_(bytes.data()) {}
+
+  template <class T>
+  T get() {
+    T value;
+    get_bytes(&value, sizeof value);
+    return value;
+  }
+  template <class Sequence = std::vector<double>>
+  Sequence get_all() {
+    Sequence values(get<std::size_t>(), {});
+    get_bytes(values.data(), values.size() * sizeof values[0]);
+    return values;
+  }
+
+ private:
+  void get_bytes(void* data, std::size_t size) {
+    if (size > 0) std::memcpy(data, next_, size);
+    next_ += size;
+  }
+
+  const std::uint8_t* next_;
+};
+
+std::vector<std::uint8_t> pack(const Tally& tally) {
+  Packer out;
+  out.put_all(tally.returns);
+  out.put_all(tally.gradient_norms);
+  out.put_all(tally.episode_gradients);
+  out.put_all(tally.trajectories);
+  out.put_all(tally.fault);
+  out.put(tally.counts);
+  out.put(tally.sums.subtrees().size());
+  for (const auto& [first, count, sum] : tally.sums.subtrees()) {
+    out.put(first);
+    out.put(count);
+    out.put_all(sum);
+  }
+  out.put(tally.failures.size());
+  for (const auto& [episode, step, status, broken_row, state] : tally.failures) {
+    out.put(episode);
+    for (const int number : {step, status, broken_row}) out.put(number);
+    out.put_all(state);
+  }
+  return std::move(out.bytes);
+}
+
+Tally unpack(const std::vector<std::uint8_t>& bytes) {
+  Unpacker in(bytes);
+  Tally tally;
+  tally.returns = in.get_all();
+  tally.gradient_norms = in.get_all();
+  tally.episode_gradients = in.get_all();
+  tally.trajectories = in.get_all();
+  tally.fault = in.get_all<std::string>();
+  tally.counts = in.get<Tally::Counts>();
+  for (auto left = in.get<std::size_t>(); left > 0; --left) {
+    tally.sums.append({in.get<std::int64_t>(), in.get<std::int64_t>(), in.get_all()});
+  }
+  for (auto left = in.get<std::size_t>(); left > 0; --left) {
+    tally.failures.push_back(
+        {in.get<std::int64_t>(), in.get<int>(), in.get<int>(), in.get<int>(), in.get_all()});
+  }
+  return tally;
+}
+
+}  // namespace
+
+bool Tally::count_solve(int status, int iterations, bool saturated) {
+  ++counts.solves;
+  counts.solver_iterations += iterations;
+  counts.saturated_steps += saturated ? 1 : 0;
+  counts.failed_solves += status != kernel::kSolved ? 1 : 0;
+  return status != kernel::kSolved && failures.size() < kFailuresKept;
+}
+
+void Tally::append(Tally&& later) {
+  returns.insert(returns.end(), later.returns.begin(), later.returns.end());
+  gradient_norms.insert(gradient_norms.end(), later.gradient_norms.begin(), later.gradient_norms.end());
+  episode_gradients.insert(episode_gradients.end(), later.episode_gradients.begin(),
+                           later.episode_gradients.end());
+  trajectories.insert(trajectories.end(), later.trajectories.begin(), later.trajectories.end());
+  sums.append(std::move(later.sums));
+  counts.solves += later.counts.solves;
+  counts.failed_solves += later.counts.failed_solves;
+  counts.saturated_steps += later.counts.saturated_steps;
+  counts.solver_iterations += later.counts.solver_iterations;
+  for (Failure& failure : later.failures) {
+    if (failures.size() < kFailuresKept) failures.push_back(std::move(failure));
+  }
+  if (fault.empty()) fault = std::move(later.fault);
+}
+
+Tally join_ranks(Tally own) {
+  if (rank_count() == 1) return own;
+  return unpack(reduce_over_ranks(pack(own), [](const Bytes& earlier, const Bytes& later) {
+    Tally joined = unpack(earlier);
+    joined.append(unpack(later));
+    return pack(joined);
+  }));
+}
+
+}  // namespace gnmpc::rollout

@@ -1,0 +1,1 @@
+gnmpc_tests(rollout gnmpc_rollout nlohmann_json::nlohmann_json)
