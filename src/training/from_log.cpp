@@ -1,0 +1,85 @@
+#include "training/from_log.hpp"
+
+#include <algorithm>
+
+#include "training/auto_rules.hpp"
+#include "training/ledger.hpp"
+
+namespace gnmpc::training {
+namespace {
+
+std::vector<double> difference(std::span<const double> to, std::span<const double> from) {
+  std::vector<double> step(to.size());
+  std::ranges::transform(to, from, step.begin(), std::minus{});
+  return step;
+}
+
+Proposal next_proposal(const Task& task, const AutoState& state) {
+  return propose_step(state.belief, state.metric, state.radius, room_at(task.parameters, state.point));
+}
+
+// The step that the log tests is the one that was taken, which need not be the one that was proposed.
+void take_in(const Task& task, Progress& progress, const std::vector<double>& ran, const Evaluation& batch,
+             const Notify& warn) {
+  AutoState& state = *progress.automatic;
+  const auto before = std::find_if(progress.history.rbegin(), progress.history.rend(),
+                                   [&state](const HistoryRow& row) { return row.parameters == state.point; });
+  const Proposal proposal = next_proposal(task, state);
+  if (ran == progress.target && before != progress.history.rend()) {
+    const Outcome outcome = unpaired_outcome(state, proposal, *before, batch);
+    if (did_harm(state, proposal, outcome)) {
+      state.radius = radius_after_rejection(state, proposal);
+      warn("these parameters did worse than the ones before. The proposal is a shorter step from those");
+      return;
+    }
+    state.radius = radius_after_acceptance(state, proposal, outcome);
+  }
+  move_state(state, ran, batch, proposal.response, task.metric(ran, batch.trajectories),
+             task.settings.damping);
+}
+
+Prediction step_by_auto(const Task& task, Progress& progress, const std::vector<double>& ran,
+                        const Evaluation& batch, const Notify& warn) {
+  if (progress.automatic) {
+    take_in(task, progress, ran, batch, warn);
+  } else {
+    progress.automatic = first_state(ran, batch, task.metric(ran, batch.trajectories), task.settings.damping);
+  }
+  const AutoState& state = *progress.automatic;
+  const Proposal proposal = next_proposal(task, state);
+  progress.target = step_within(task.parameters, state.point, proposal.step);
+  return {proposal.gain, standard_error_along(state.belief, proposal.step)};
+}
+
+Prediction step_by_rule(const Task& task, Progress& progress, const std::vector<double>& ran,
+                        const Evaluation& batch) {
+  progress.target = step_within(
+      task.parameters, ran, update(task.settings, batch, progress.moments, room_at(task.parameters, ran)));
+  const std::vector<double> step = difference(progress.target, ran);
+  const Belief belief = belief_of(batch);
+  return {predicted_gain(belief, step), standard_error_along(belief, step)};
+}
+
+}  // namespace
+
+Prediction learn_from_log(const Task& task, Progress& progress, const std::vector<double>& ran,
+                          Evaluation batch, const Notify& warn) {
+  ignore_fixed_parameters(task.parameters, batch);
+  const int iteration = static_cast<int>(progress.history.size());
+  if (const std::optional<Stop> stop = stop_without_gradient(batch, iteration)) warn(stop->message);
+  if (batch.returns.size() < 2) warn("one episode does not tell how uncertain the predicted gain is");
+  const Prediction prediction = task.settings.method == "auto"
+                                    ? step_by_auto(task, progress, ran, batch, warn)
+                                    : step_by_rule(task, progress, ran, batch);
+  progress.history.push_back({.iteration = iteration,
+                              .episodes = progress.logged_episodes,
+                              .mean_return = batch.mean_return,
+                              .standard_error = batch.standard_error,
+                              .failed_solves = batch.failed_solves,
+                              .seconds = batch.seconds,
+                              .parameters = ran});
+  progress.logged_episodes += std::ssize(batch.returns);
+  return prediction;
+}
+
+}  // namespace gnmpc::training

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "gnmpc/results.hpp"
+#include "gnmpc/training_results.hpp"
+
+// When training rejects a step or ends, and what it tells the user. `iteration` is that of the last row.
+namespace gnmpc::training {
+
+struct Stop {
+  StopReason reason;
+  std::string message;
+};
+
+// Over 1% of the solves failed, and clearly more than where the step began.
+bool too_many_failures(const Evaluation& trial, std::int64_t failed_before);
+
+// A stop if the evaluation's gradient gives no direction.
+std::optional<Stop> stop_without_gradient(const Evaluation& evaluation, int iteration);
+
+Stop stop_at_end(int iteration);
+Stop stop_at_budget(int max_episodes);
+Stop stop_when_converged(int iteration);
+Stop stop_on_request(int iteration);
+Stop stop_for_update(int iteration, std::string_view cause);
+Stop stop_for_rollout(int iteration, std::string_view cause);
+Stop stop_for_failures(int iteration, const Evaluation& trial);
+
+}  // namespace gnmpc::training

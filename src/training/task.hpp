@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "gnmpc/layout.hpp"
+#include "gnmpc/results.hpp"
+#include "gnmpc/settings.hpp"
+#include "training/checkpoint.hpp"
+
+namespace gnmpc::training {
+
+// Some consecutive episodes of one of the seed's independent series.
+struct Batch {
+  std::uint64_t series = 0;
+  std::int64_t first = 0;
+  std::int64_t count = 0;
+  Derivatives derivatives = Derivatives::kNone;
+  double damping = 1;
+  // With the trajectories and each episode's gradient, and with no advice on `damping`.
+  bool for_auto = false;
+};
+
+// What to maximise. The loops know nothing else of plants and controllers.
+struct Task {
+  TrainingSettings settings;
+  std::vector<double> start;
+  // For their bounds. One that is not trained has both at its starting value.
+  std::vector<Variable> parameters;
+  std::int64_t episodes = 0;  // in each rollout of the paper's methods
+  std::int64_t copies = 1;    // a batch is a multiple of this
+
+  // The closed loop. Equal arguments must give equal bits. May throw ComputationError.
+  std::function<Evaluation(std::span<const double> parameters, const Batch&)> rollout;
+  // The closed loop on the validation episodes. May be empty.
+  std::function<Evaluation(std::span<const double> parameters)> fresh_rollout;
+  // For `auto`: see ParameterMetric.
+  std::function<std::vector<double>(std::span<const double> parameters, const Trajectories&)> metric;
+};
+
+// Both may be empty.
+struct Observer {
+  // Called after each new row. Returns false to stop.
+  std::function<bool(const Progress&)> on_row;
+  Notify warn;
+};
+
+}  // namespace gnmpc::training

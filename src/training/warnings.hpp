@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "gnmpc/training_results.hpp"
+
+// What the user should know of a run that did not stop.
+namespace gnmpc::training {
+
+// Adds the warning unless one of its kind is there: one whose first words are the same, figures aside.
+bool add_if_new(std::vector<std::string>& warnings, const std::string& warning);
+
+std::string shortened_step_warning(int iteration, int halvings, StopReason obstacle);
+
+// If a row with a higher return was not chosen, because of its failed solves.
+std::optional<std::string> passed_over_warning(std::span<const HistoryRow> history, std::size_t chosen);
+
+std::vector<std::string> validation_warnings(const Validation& validation);
+
+}  // namespace gnmpc::training

@@ -1,0 +1,1 @@
+gnmpc_tests(training gnmpc_training)
