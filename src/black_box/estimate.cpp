@@ -1,0 +1,118 @@
+#include "black_box/estimate.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+
+#include "black_box/critic.hpp"
+#include "black_box/play.hpp"
+#include "black_box/through_model.hpp"
+#include "gnmpc/error.hpp"
+#include "rollout/summary.hpp"
+
+namespace gnmpc::black_box {
+namespace {
+
+// Logs are rounded, and a solve now and then finds another local minimum than it did on the plant.
+constexpr double kSameAction = 1e-3;  // of an input's range
+constexpr double kMostOtherActions = 0.02;
+// Exploration has no mean. A mean of so many standard errors is another controller's doing.
+constexpr double kBiasedExploration = 6;
+
+Evaluation estimate(const Learner& learner, std::span<const Record> records,
+                    std::span<const double> parameters, const rollout::Request& request) {
+  const problem::Model& model = learner.kernel->model();
+  rollout::Tally tally = tally_records(model, records, request);
+  if (request.derivatives != Derivatives::kNone && learner.critic) {
+    differentiate_by_critic(model, records, request, tally);
+  } else if (request.derivatives != Derivatives::kNone) {
+    differentiate_through_model(*learner.kernel, parameters, records, request, tally);
+  }
+  return rollout::summarise(*learner.kernel, request, std::move(tally), {});
+}
+
+// How one input's logged values differ from the controller's, in its range.
+struct Deviation {
+  double count = 0, differing = 0, sum = 0, squares = 0, largest = 0;
+  std::int64_t episode = 0;
+  std::size_t step = 0;
+};
+
+Deviation find_deviation(std::span<const Record> records, std::size_t input, double range) {
+  Deviation found;
+  for (const Record& record : records) {
+    for (std::size_t step = 0; step < record.steps(); ++step) {
+      const double gap = (record.actions(step, input) - record.proposed(step, input)) / range;
+      found.count += 1;
+      found.differing += std::abs(gap) > kSameAction ? 1 : 0;
+      found.sum += gap;
+      found.squares += gap * gap;
+      if (std::abs(gap) <= found.largest) continue;
+      found.largest = std::abs(gap);
+      found.episode = record.episode;
+      found.step = step;
+    }
+  }
+  return found;
+}
+
+std::string warn_of_other_actions(const Learner& learner, std::span<const Record> records) {
+  const problem::Model& model = learner.kernel->model();
+  const std::vector<double> ranges = input_ranges(model);
+  for (std::size_t input = 0; input < ranges.size(); ++input) {
+    const Deviation found = find_deviation(records, input, ranges[input]);
+    if (found.differing <= kMostOtherActions * found.count) continue;
+    if (learner.critic && std::abs(found.sum) <= kBiasedExploration * std::sqrt(found.squares)) continue;
+    return fmt::format(
+        "the logged actions are not this controller's: '{}' differs in {} of {} steps, most in episode {} at "
+        "step "
+        "{}, by {:.3g}. Give the parameters that ran with --parameters, and check the log's units. The "
+        "proposal "
+        "may be wrong",
+        model.inputs[input].name, found.differing, found.count, found.episode, found.step,
+        found.largest * ranges[input]);
+  }
+  return "";
+}
+
+}  // namespace
+
+Evaluation run_black_box(const Learner& learner, const HiddenPlant& plant, std::span<const double> parameters,
+                         rollout::Request request) {
+  const auto began = std::chrono::steady_clock::now();
+  if (plant.given != nullptr) {
+    const auto copies = static_cast<std::int64_t>(plant.given->copies());
+    request.episodes.count = (request.episodes.count + copies - 1) / copies * copies;
+  }
+  const bool exploring = learner.critic && request.derivatives != Derivatives::kNone;
+  const Player player{*learner.kernel, parameters, request, exploring ? learner.exploration : 0};
+  const std::vector<Record> records =
+      plant.given != nullptr ? play(player, *plant.given) : play(player, plant.simulated);
+  Evaluation evaluation = estimate(learner, records, parameters, request);
+  evaluation.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+  return evaluation;
+}
+
+Evaluation evaluate_log(const Learner& learner, const problem::Log& log, std::span<const double> parameters,
+                        const rollout::Request& request) {
+  const auto began = std::chrono::steady_clock::now();
+  const std::vector<Record> records = replay({*learner.kernel, parameters, request}, log);
+  const std::vector<double> ranges = input_ranges(learner.kernel->model());
+  if (learner.critic &&
+      std::ranges::none_of(records, [&](const Record& one) { return explores(one, ranges); })) {
+    throw InputError(
+        fmt::format("{}: the actions are exactly the controller's, so the critic can learn nothing from "
+                    "them. Add random noise "
+                    "to the actions on the plant, or set [training] estimator = \"model\"",
+                    log.name));
+  }
+  Evaluation evaluation = estimate(learner, records, parameters, request);
+  if (std::string warning = warn_of_other_actions(learner, records); !warning.empty())
+    evaluation.warnings.insert(evaluation.warnings.begin(), std::move(warning));
+  evaluation.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+  return evaluation;
+}
+
+}  // namespace gnmpc::black_box

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "gnmpc/results.hpp"
+#include "rollout/closed_loop.hpp"
+#include "rollout/solve_pack.hpp"
+#include "rollout/tally.hpp"
+
+namespace gnmpc::black_box {
+
+// One episode as it was observed, with what the controller made of each state. A row or an entry per step.
+struct Record {
+  struct Outcome {
+    int status;
+    int iterations;
+    int broken_row;
+  };
+
+  std::int64_t episode = 0;
+  Matrix states;
+  Matrix actions;
+  std::vector<double> rewards;
+
+  Matrix proposed;  // π(s), which exploration turns into the action
+  // π_s, then π_θ, each row by row. Zero after a failed solve, and empty unless asked for.
+  Matrix sensitivities;
+  std::vector<Outcome> outcomes;
+
+  [[nodiscard]] std::size_t steps() const { return outcomes.size(); }
+};
+
+std::span<const double> row_at(const Matrix& matrix, std::size_t row);
+void append_row(Matrix& matrix, std::span<const double> values);
+
+// Runs a copy of the controller along each of some episodes, all at the same step.
+class Recorder {
+ public:
+  Recorder(const runtime::Kernel& kernel, std::span<const double> parameters, std::span<Record> records,
+           bool sensitivities);
+
+  // Solves in each record that has a state for this step. The steps come in order, from 0.
+  void decide(std::size_t step);
+
+ private:
+  void decide_in_pack(std::size_t number, std::size_t step);
+
+  const runtime::Kernel& kernel_;
+  std::span<Record> records_;
+  bool sensitivities_;
+  std::vector<std::unique_ptr<rollout::SolvePack>> packs_;
+};
+
+// The returns, counts and failed solves, and if asked for the trajectories.
+rollout::Tally tally_records(const problem::Model& model, std::span<const Record> records,
+                             const rollout::Request& request);
+
+}  // namespace gnmpc::black_box

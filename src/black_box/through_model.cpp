@@ -1,0 +1,127 @@
+#include "black_box/through_model.hpp"
+
+#include <fmt/core.h>
+#include <tbb/parallel_for.h>
+
+#include <algorithm>
+
+#include "gnmpc/error.hpp"
+#include "rollout/pack_derivatives.hpp"
+#include "rollout/threads.hpp"
+#include "runtime/signals.hpp"
+
+namespace gnmpc::black_box {
+namespace {
+
+// So many packs are differentiated at once, which bounds the memory that their sums take.
+constexpr std::size_t kPacksAtOnce = 64;
+
+[[noreturn]] void suggest_critic(const problem::Model& model, std::string_view cause) {
+  throw InputError(
+      fmt::format("{}: estimator = \"model\" {}. Set [training] estimator = \"critic\", which needs only the "
+                  "rewards' values",
+                  model.name, cause));
+}
+
+void require_observable(const problem::Model& model, std::span<const problem::Id> formulas,
+                        std::string_view subject) {
+  for (const problem::Id id : model.graph.variables(formulas)) {
+    const expression::Node& variable = model.graph[id];
+    const auto index = static_cast<std::size_t>(variable.index);
+    const bool hidden = variable.group == problem::kState && variable.index >= model.controller_states();
+    if (!hidden && variable.group != problem::kDraw) continue;
+    suggest_critic(model, fmt::format("cannot differentiate {}, which reads the {} '{}'", subject,
+                                      hidden ? "hidden state" : "unobserved draw",
+                                      hidden ? model.states[index].name : model.plant.draws[index].name));
+  }
+}
+
+rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::Numbers& numbers,
+                                  std::span<const Record> records, const rollout::Request& request,
+                                  std::int64_t pack) {
+  const problem::Model& model = kernel.model();
+  const std::size_t steps = std::ranges::max_element(records, {}, &Record::steps)->steps();
+  const int lanes = kernel.lanes();
+  const runtime::LaneArray states(steps + 1, model.states.size(), lanes);
+  const runtime::LaneArray actions(steps, model.inputs.size(), lanes);
+  const runtime::LaneArray draws(steps, model.plant.draws.size(), lanes);
+  const runtime::LaneArray sensitivities(steps, records.front().sensitivities.columns, lanes);
+  const runtime::LaneArray lengths(1, 1, lanes);
+  for (std::size_t lane = 0; lane < records.size(); ++lane) {
+    const Record& record = records[lane];
+    lengths(0, 0, lane) = static_cast<double>(record.steps());
+    const auto fill = [lane](const runtime::LaneArray& array, std::size_t step,
+                             std::span<const double> values) {
+      for (std::size_t i = 0; i < values.size(); ++i) array(step, i, lane) = values[i];
+    };
+    for (std::size_t step = 0; step < steps; ++step) {
+      const std::size_t held = std::min(step, record.steps() - 1);
+      fill(states, step, row_at(record.states, held));
+      fill(actions, step, row_at(record.actions, held));
+      if (step == held) fill(sensitivities, step, row_at(record.sensitivities, step));
+    }
+  }
+
+  const std::vector<double> signals = runtime::tabulate_signals(model, 0, static_cast<std::int64_t>(steps));
+  const rollout::PackDerivatives derivatives(request, model.parameters.size(), lanes);
+  const kernel::RolloutCall call{.lanes = static_cast<int>(records.size()),
+                                 .steps = static_cast<int>(steps),
+                                 .derivatives = static_cast<int>(request.derivatives),
+                                 .discount = request.discount,
+                                 .damping = request.damping,
+                                 .signals = signals.data(),
+                                 .draws = draws.data(),
+                                 .states = states.data(),
+                                 .actions = actions.data(),
+                                 .gradient = derivatives.gradient.data(),
+                                 .gauss_newton = derivatives.gauss_newton.data(),
+                                 .sensitivities = sensitivities.data(),
+                                 .lengths = lengths.data()};
+  const runtime::AlignedMemory workspace(kernel.entries().rollout_bytes(&numbers.setup(), &call));
+  kernel.entries().rollout(&numbers.setup(), &call, workspace.get());
+  rollout::Tally tally;
+  derivatives.add_to(tally, pack, records.size());
+  return tally;
+}
+
+}  // namespace
+
+problem::Model believed_model(const problem::Model& model) {
+  if (model.plant.reward == problem::kNoNode)
+    suggest_critic(model, "needs `reward` in [plant], and there is none");
+  require_observable(model, {&model.plant.reward, 1}, "the reward");
+  if (!model.mpc && model.plant.black_box)
+    suggest_critic(model, "needs a model, and a [policy] has none but the plant's, which is hidden");
+  problem::Model believed = model;
+  const auto seen = static_cast<std::size_t>(model.controller_states());
+  believed.states.resize(seen);
+  believed.plant.initial.resize(seen);
+  believed.plant.noise.resize(seen);
+  if (model.mpc) believed.plant.dynamics = model.mpc->dynamics;
+  believed.plant.dynamics.equations.resize(static_cast<std::size_t>(model.shared_states));
+  require_observable(model, believed.plant.dynamics.equations, "the model");
+  return believed;
+}
+
+void differentiate_through_model(const runtime::Kernel& kernel, std::span<const double> parameters,
+                                 std::span<const Record> records, const rollout::Request& request,
+                                 rollout::Tally& tally) {
+  if (parameters.empty()) return;
+  const runtime::Numbers numbers(kernel, parameters);
+  const auto width = static_cast<std::size_t>(kernel.lanes());
+  const std::size_t packs = (records.size() + width - 1) / width;
+  for (std::size_t begin = 0; begin < packs; begin += kPacksAtOnce) {
+    std::vector<rollout::Tally> parts(std::min(kPacksAtOnce, packs - begin));
+    rollout::run_on_threads(request.threads, [&] {
+      tbb::parallel_for(std::size_t{0}, parts.size(), [&](std::size_t part) {
+        const std::size_t first = (begin + part) * width;
+        parts[part] = differentiate_pack(kernel, numbers,
+                                         records.subspan(first, std::min(width, records.size() - first)),
+                                         request, static_cast<std::int64_t>(begin + part));
+      });
+    });
+    for (rollout::Tally& part : parts) tally.append(std::move(part));
+  }
+}
+
+}  // namespace gnmpc::black_box
