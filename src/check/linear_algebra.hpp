@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "gnmpc/results.hpp"
+
+namespace gnmpc::checks {
+
+// Not finite if the matrix is singular.
+Matrix inverse(const Matrix& matrix);
+
+// A matrix's columns, split into a basis and those that are combinations of it.
+struct Dependence {
+  std::vector<std::size_t> basis;
+  std::vector<std::size_t> others;
+  Matrix weights;  // column others[j] = Σ weights(i, j) · column basis[i]
+};
+
+// By QR with column pivoting. What is left of a column counts as nothing below `tolerance` times the longest.
+Dependence find_dependence(const Matrix& matrix, double tolerance);
+
+}  // namespace gnmpc::checks
