@@ -1,0 +1,2 @@
+gnmpc_part(report)
+target_link_libraries(gnmpc_report PRIVATE nlohmann_json::nlohmann_json)

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "gnmpc/check_results.hpp"
+#include "gnmpc/layout.hpp"
+#include "gnmpc/results.hpp"
+#include "gnmpc/training_results.hpp"
+
+// Results as one JSON value each. Numbers read back to the same bits; those that are not finite are null.
+namespace gnmpc::reports {
+
+std::string solution_json(const Solution& solution);
+std::string solutions_json(std::span<const Solution> solutions);
+std::string evaluation_json(const Evaluation& evaluation);
+std::string training_json(const Layout& layout, const TrainingResult& result);
+std::string update_json(const Layout& layout, const UpdateResult& result);
+std::string export_json(const std::string& name, const std::vector<std::string>& files);
+std::string page_json(const std::string& path);
+std::string check_json(const CheckResult& result);
+
+}  // namespace gnmpc::reports

@@ -1,0 +1,1 @@
+gnmpc_tests(report gnmpc_report)
