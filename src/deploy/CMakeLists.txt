@@ -1,0 +1,1 @@
+gnmpc_part(deploy gnmpc_runtime)
