@@ -1,0 +1,120 @@
+#include "gnmpc/problem.hpp"
+
+#include <algorithm>
+#include <functional>
+#include <numeric>
+#include <utility>
+
+#include "api/arguments.hpp"
+#include "api/contents.hpp"
+#include "api/files.hpp"
+#include "black_box/through_model.hpp"
+#include "gnmpc/version.hpp"
+#include "problem/parameters.hpp"
+
+namespace gnmpc {
+namespace {
+
+Layout layout_of(const problem::Model& model) {
+  const auto variable = [](const problem::Quantity& quantity) {
+    return Variable{quantity.name, quantity.unit, quantity.min, quantity.max};
+  };
+  Layout layout;
+  std::transform(model.states.begin(), model.states.begin() + model.controller_states(),
+                 std::back_inserter(layout.states), variable);
+  std::transform(model.inputs.begin(), model.inputs.end(), std::back_inserter(layout.inputs), variable);
+  for (const problem::Parameter& parameter : model.parameters) {
+    layout.parameters.push_back({parameter.name, "", parameter.min, parameter.max});
+  }
+  std::size_t offset = 0;
+  for (const problem::ParameterBlock& block : model.parameter_blocks) {
+    const auto size = static_cast<std::size_t>(
+        std::accumulate(block.shape.begin(), block.shape.end(), 1, std::multiplies{}));
+    layout.parameter_blocks.push_back({block.name, block.shape, offset, size});
+    offset += size;
+  }
+  for (const problem::Signal& signal : model.signals) layout.signals.push_back(signal.name);
+  layout.previous_inputs = model.previous_inputs;
+  layout.horizon = model.mpc ? model.mpc->horizon : 0;
+  layout.sample_time = model.sample_time;
+  return layout;
+}
+
+std::shared_ptr<const Problem::Contents> build(const problem::Source& source,
+                                               std::shared_ptr<api::Kernels> kernels = nullptr) {
+  const auto model = std::make_shared<const problem::Model>(source.build());
+  std::vector<double> parameters;
+  for (const problem::Parameter& parameter : model->parameters) parameters.push_back(parameter.value);
+  if (!kernels) kernels = std::make_shared<api::Kernels>(model);
+  return std::make_shared<const Problem::Contents>(
+      Problem::Contents{source, model, layout_of(*model), std::move(parameters), std::move(kernels)});
+}
+
+}  // namespace
+
+std::shared_ptr<const runtime::Kernel> api::Kernels::get(bool second_order, const Notify& notify) {
+  Slot& slot = slots_[second_order ? 1 : 0];
+  const std::scoped_lock lock(slot.mutex);
+  if (!slot.kernel) {
+    slot.kernel = std::make_shared<const runtime::Kernel>(
+        model_, runtime::KernelOptions{.second_order = second_order, .notify = notify});
+  }
+  return slot.kernel;
+}
+
+std::shared_ptr<const runtime::Kernel> api::Kernels::believed(const Notify& notify) {
+  const std::scoped_lock lock(believed_.mutex);
+  if (!believed_.kernel) {
+    believed_.kernel = std::make_shared<const runtime::Kernel>(
+        std::make_shared<const problem::Model>(black_box::believed_model(*model_)),
+        runtime::KernelOptions{.notify = notify});
+  }
+  return believed_.kernel;
+}
+
+Problem::Problem(std::shared_ptr<const Contents> contents) : contents_(std::move(contents)) {}
+
+Problem Problem::load(const std::filesystem::path& path, const std::vector<std::string>& settings) {
+  return Problem(build(problem::Source::from_file(path).with_settings(settings)));
+}
+
+Problem Problem::from_text(const std::string& text, const std::string& name,
+                           const std::filesystem::path& directory) {
+  return Problem(build(problem::Source::from_text(text, name, directory)));
+}
+
+Problem Problem::with_settings(const std::vector<std::string>& settings) const {
+  const bool only_training = std::all_of(settings.begin(), settings.end(), [](const std::string& setting) {
+    return setting.starts_with("training.");
+  });
+  return Problem(
+      build(contents_->source.with_settings(settings), only_training ? contents_->kernels : nullptr));
+}
+
+Problem Problem::with_parameters(const std::vector<double>& values) const {
+  api::check_values(values, layout().parameters, "the parameters");
+  api::check_bounds(values, layout().parameters);
+  return Problem(build(contents_->source.with_parameters(values), contents_->kernels));
+}
+
+std::string Problem::to_toml() const { return contents_->source.to_toml(); }
+void Problem::save(const std::filesystem::path& path) const { api::write_file(path, to_toml()); }
+
+const std::string& Problem::name() const { return contents_->model->name; }
+const Layout& Problem::layout() const { return contents_->layout; }
+const std::vector<double>& Problem::parameters() const { return contents_->parameters; }
+const TrainingSettings& Problem::training() const { return contents_->model->training; }
+
+std::vector<double> read_parameters(const Problem& problem, const std::filesystem::path& path) {
+  return problem::read_parameters(path, *problem.contents().model);
+}
+
+void write_parameters(const Problem& problem, const std::vector<double>& values,
+                      const std::filesystem::path& path) {
+  api::check_values(values, problem.layout().parameters, "the parameters");
+  api::write_file(path, problem::format_parameters(*problem.contents().model, values));
+}
+
+std::string_view version() { return GNMPC_VERSION; }
+
+}  // namespace gnmpc

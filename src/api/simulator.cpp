@@ -1,0 +1,62 @@
+#include "gnmpc/simulator.hpp"
+
+#include <fmt/core.h>
+
+#include "api/arguments.hpp"
+#include "api/contents.hpp"
+#include "api/request.hpp"
+#include "rollout/open_loop.hpp"
+
+namespace gnmpc {
+
+struct Simulator::Contents {
+  Problem problem;
+  int episode_steps;
+  rollout::OpenLoop plants;
+  bool in_episode = false;
+};
+
+Simulator::Simulator(const Problem& problem, const SimulatorOptions& options) {
+  if (options.plants < 1)
+    throw InputError(fmt::format("the number of plants must be 1 or more, not {}", options.plants));
+  if (problem.contents().model->plant.reward == problem::kNoNode)
+    throw InputError(problem.name() + ": a simulation needs a reward: add `reward` to [plant]");
+  const rollout::Episodes episodes =
+      api::training_request(problem, options.scenarios, Derivatives::kNone, options.threads).episodes;
+  contents_ = std::make_unique<Contents>(
+      Contents{problem,
+               episodes.steps,
+               {problem.contents().kernels->get(false, options.notify), problem.parameters(), episodes,
+                static_cast<std::size_t>(options.plants), options.threads}});
+}
+
+Simulator::~Simulator() = default;
+Simulator::Simulator(Simulator&&) noexcept = default;
+Simulator& Simulator::operator=(Simulator&&) noexcept = default;
+
+void Simulator::reset(std::uint64_t seed, std::int64_t first_episode) {
+  constexpr std::int64_t kLastEpisode = std::int64_t{1} << 62;
+  if (first_episode < 0 || first_episode > kLastEpisode)
+    throw InputError(fmt::format("the episode must be from 0 to 2^62, not {}", first_episode));
+  contents_->in_episode = false;
+  contents_->plants.reset(seed, first_episode);
+  contents_->in_episode = true;
+}
+
+std::vector<double> Simulator::step(const Matrix& actions) {
+  if (!contents_->in_episode) throw InputError("no episode is under way: call reset first");
+  if (actions.rows != observations().rows) {
+    throw InputError(fmt::format("the actions must have a row for each of the {} plants, not {} rows",
+                                 observations().rows, actions.rows));
+  }
+  api::check_rows(actions, contents_->problem.layout().inputs, "the actions");
+  contents_->in_episode = false;
+  std::vector<double> rewards = contents_->plants.step(actions);
+  contents_->in_episode = true;
+  return rewards;
+}
+
+const Matrix& Simulator::observations() const { return contents_->plants.observations(); }
+int Simulator::episode_steps() const { return contents_->episode_steps; }
+
+}  // namespace gnmpc

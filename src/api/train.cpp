@@ -1,0 +1,117 @@
+#include "gnmpc/train.hpp"
+
+#include <algorithm>
+#include <optional>
+
+#include "api/arguments.hpp"
+#include "api/evidence.hpp"
+#include "api/request.hpp"
+#include "api/run_folder.hpp"
+#include "api/run_report.hpp"
+#include "api/setup.hpp"
+#include "api/task.hpp"
+#include "rollout/ranks.hpp"
+#include "training/auto_loop.hpp"
+#include "training/ledger.hpp"
+#include "training/loop.hpp"
+#include "training/update_rules.hpp"
+
+namespace gnmpc {
+namespace {
+
+std::string from_first_rank(const std::string& own) {
+  const std::vector<std::uint8_t> bytes = rollout::gather_from_all({own.begin(), own.end()}).front();
+  return {bytes.begin(), bytes.end()};
+}
+
+// A signal reaches the ranks at different times, and they must stop at the same row.
+bool on_every_rank(bool own) {
+  const auto votes = rollout::gather_from_all({static_cast<std::uint8_t>(own)});
+  return std::all_of(votes.begin(), votes.end(), [](const auto& vote) { return vote.front() != 0; });
+}
+
+// What the run will ask for at most.
+rollout::Request largest_request(const Problem& problem, rollout::Request request) {
+  if (problem.training().method != "auto") return request;
+  request.episodes.count =
+      std::min(training::kLargestAutoBatch, problem.training().episode_budget().value_or(0));
+  request.trajectories = request.episode_gradients = true;
+  return request;
+}
+
+// The training batches that a report shows where the plant's episodes are too dear to spend on it.
+struct Witness {
+  Evaluation latest;
+  Trajectories before;
+  Trajectories after;
+  Matrix gauss_newton;
+
+  void watch(training::Task& task) {
+    task.rollout = [this, run = task.rollout](std::span<const double> parameters,
+                                              const training::Batch& batch) {
+      return latest = run(parameters, batch);
+    };
+  }
+
+  void note_row(std::size_t row, std::size_t chosen_row) {
+    if (row == 0) before = latest.trajectories;
+    if (row != chosen_row) return;
+    after = std::move(latest.trajectories);
+    if (!latest.gauss_newton.empty()) gauss_newton = std::move(latest.gauss_newton);
+  }
+};
+
+}  // namespace
+
+TrainingResult train(const Problem& problem, const TrainOptions& options) {
+  const Problem start = problem.with_parameters(api::parameters_or_default(problem, options.parameters));
+  training::Task task = api::bare_task(start);
+  rollout::Request request = api::training_request(
+      start, options.scenarios, training::needed_derivatives(start.training()), options.threads);
+
+  std::optional<api::RunFolder> folder;  // on rank 0 only
+  std::string folder_name;
+  training::Progress progress;
+  if (!options.run_folder.empty() || !options.runs_directory.empty()) {
+    const training::Setup setup =
+        api::describe_training(start, request.episodes.scenarios.get(), options.plant);
+    if (rollout::rank() == 0) folder.emplace(start, setup, options);
+    folder_name = from_first_rank(folder ? folder->path().string() : "");
+    if (options.existing_run == ExistingRun::kResume)
+      progress = api::progress_from(from_first_rank(folder ? folder->read_checkpoint() : ""), folder_name,
+                                    setup, start);
+  } else if (options.existing_run == ExistingRun::kResume) {
+    throw InputError("there is no run folder to resume from");
+  }
+  if (progress.history.empty()) progress.warnings = api::unused_setting_warnings(start);
+
+  std::optional<Witness> witness;
+  request.trajectories = options.plant != nullptr && folder.has_value();
+  const api::ClosedLoop loop(start, largest_request(start, request), options.plant, options.notify);
+  api::add_rollouts(task, start, loop, request, options.plant);
+  if (request.trajectories) witness.emplace().watch(task);
+
+  const auto on_row = [&](const training::Progress& so_far) {
+    const std::size_t chosen = training::chosen_row(task, so_far.history);
+    if (witness) witness->note_row(so_far.history.size() - 1, chosen);
+    if (folder && folder->save_is_due()) folder->save(so_far, so_far.history[chosen].parameters);
+    return on_every_rank(!options.on_iteration || options.on_iteration(so_far.history.back()));
+  };
+  TrainingResult result = training::run_training(task, progress, {on_row, options.warn});
+  result.run_folder = folder_name;
+  if (folder_name.empty()) return result;
+  if (folder) folder->save(progress, result.parameters);
+
+  reports::RunRecord run = api::run_record(start, result);
+  const Matrix believed = progress.automatic ? progress.automatic->belief.curvature : Matrix();
+  if (options.plant == nullptr) api::gather_evidence(start, loop, request, believed, run);
+  if (witness) {
+    run.evidence = api::compare_loops(start, witness->before, witness->after, "the training episodes");
+    api::add_effects(believed.empty() ? witness->gauss_newton : believed, task.start, result.parameters,
+                     run.evidence);
+  }
+  if (folder) api::write_run_report(run, folder->path());
+  return result;
+}
+
+}  // namespace gnmpc

@@ -1,0 +1,122 @@
+#include "gnmpc/update.hpp"
+
+#include <fmt/core.h>
+
+#include <optional>
+
+#include "api/arguments.hpp"
+#include "api/contents.hpp"
+#include "api/evidence.hpp"
+#include "api/request.hpp"
+#include "api/run_folder.hpp"
+#include "api/run_report.hpp"
+#include "api/setup.hpp"
+#include "api/task.hpp"
+#include "problem/log.hpp"
+#include "training/from_log.hpp"
+
+namespace gnmpc {
+namespace {
+
+Evaluation evaluate_logged(const Problem& problem, const std::filesystem::path& path,
+                           const std::vector<double>& ran, double damping, const UpdateOptions& options) {
+  const problem::Log log = problem::read_log(path, *problem.contents().model);
+  const Derivatives derivatives =
+      std::max(training::needed_derivatives(problem.training()), Derivatives::kGaussNewton);
+  rollout::Request request = api::training_request(problem, {}, derivatives, options.threads);
+  request.episodes.count = std::ssize(log.episodes);
+  request.episodes.steps = 0;
+  for (const auto& episode : log.episodes)
+    request.episodes.steps = std::max(request.episodes.steps, static_cast<int>(episode.rewards.size()));
+  request.damping = damping;
+  request.advise_on_damping = problem.training().method != "auto";
+  request.trajectories = request.episode_gradients = true;
+  api::check_memory(problem, request, true);
+  return black_box::evaluate_log(api::make_learner(problem, request, options.notify), log, ran, request);
+}
+
+// The first log's closed loop is handed on from report to report.
+reports::Evidence earlier_evidence(const Problem& problem, const training::Progress& progress,
+                                   const std::filesystem::path& folder) {
+  reports::RunRecord earlier = api::run_record(problem, {.history = progress.history});
+  if (!progress.history.empty()) api::read_run_record(folder, earlier);
+  return earlier.evidence;
+}
+
+void keep_first_log(const reports::Evidence& earlier, reports::Evidence& evidence) {
+  evidence.loops[0] = earlier.loops[0];
+  for (const reports::Violation& old : earlier.violations) {
+    if (old.share[0] == 0) continue;
+    auto same = std::ranges::find(evidence.violations, old.name, &reports::Violation::name);
+    if (same == evidence.violations.end()) same = evidence.violations.insert(same, {old.name, old.unit});
+    same->share[0] = old.share[0];
+    same->worst[0] = old.worst[0];
+  }
+}
+
+reports::RunRecord record_of_logs(const Problem& start, const training::Progress& progress,
+                                  const Evaluation& batch, const UpdateResult& update,
+                                  const reports::Evidence& earlier) {
+  reports::RunRecord run = api::run_record(
+      start,
+      {.parameters = update.logged_parameters,
+       .chosen_row = progress.history.size() - 1,
+       .history = progress.history,
+       .same_episodes = false,
+       .stop_message = fmt::format(
+           "Each iteration is a log. The parameters proposed next are predicted to gain {:.3g} ± {:.2g}.",
+           update.predicted_gain, update.gain_standard_error),
+       .warnings = update.warnings,
+       .failures = batch.failures,
+       .episodes = progress.logged_episodes});
+  const bool first = progress.history.size() == 1;
+  run.evidence = api::compare_loops(start, first ? batch.trajectories : Trajectories(), batch.trajectories,
+                                    "the episodes of the first and the latest log");
+  if (!first) keep_first_log(earlier, run.evidence);
+  api::add_effects(batch.gauss_newton, progress.history.front().parameters, update.logged_parameters,
+                   run.evidence);
+  return run;
+}
+
+}  // namespace
+
+UpdateResult update(const Problem& problem, const std::filesystem::path& log, const UpdateOptions& options) {
+  std::optional<api::RunFolder> folder;
+  training::Progress progress;
+  if (!options.run_folder.empty()) {
+    const training::Setup setup = api::describe_update(problem);
+    folder.emplace(problem, setup,
+                   TrainOptions{.run_folder = options.run_folder, .existing_run = ExistingRun::kResume});
+    if (!options.overwrite)
+      progress = api::progress_from(folder->read_checkpoint(), options.run_folder.string(), setup, problem);
+  }
+  UpdateResult result{.logged_parameters = api::parameters_or_default(problem, options.parameters),
+                      .run_folder = options.run_folder.string()};
+  if (options.parameters.empty() && !progress.history.empty()) result.logged_parameters = progress.target;
+  const std::vector<double>& ran = result.logged_parameters;
+
+  const training::Task task = api::bare_task(problem.with_parameters(ran));
+  const Evaluation batch = evaluate_logged(
+      problem, log, ran, progress.automatic ? progress.automatic->damping : task.settings.damping, options);
+  const reports::Evidence earlier = earlier_evidence(problem, progress, options.run_folder);
+  result.warnings = batch.warnings;
+  const training::Prediction prediction =
+      training::learn_from_log(task, progress, ran, batch,
+                               [&result](const std::string& warning) { result.warnings.push_back(warning); });
+
+  result.parameters = progress.target;
+  result.episodes = std::ssize(batch.returns);
+  result.mean_return = batch.mean_return;
+  result.standard_error = batch.standard_error;
+  result.failed_solves = batch.failed_solves;
+  result.predicted_gain = prediction.gain;
+  result.gain_standard_error = prediction.standard_error;
+  result.history = progress.history;
+  if (folder) {
+    folder->save(progress, result.parameters);
+    api::write_run_report(record_of_logs(problem, progress, batch, result, earlier), folder->path());
+  }
+  return result;
+}
+
+}  // namespace gnmpc

@@ -1,0 +1,1 @@
+gnmpc_tests(api gnmpc::gnmpc)
