@@ -1,0 +1,51 @@
+cmake_minimum_required(VERSION 3.21)
+project(gnmpc VERSION 0.1.0 LANGUAGES CXX)
+
+option(GNMPC_BUILD_TESTS "Build the tests, which need GoogleTest" ${PROJECT_IS_TOP_LEVEL})
+option(GNMPC_BUILD_PYTHON "Build the Python package, which needs nanobind" OFF)
+option(GNMPC_FETCH_LIBRARIES "Download pinned versions of the libraries that the system lacks" OFF)
+option(GNMPC_FUZZ "Link tests/fuzz with libFuzzer, which needs Clang" OFF)
+option(GNMPC_WARNINGS_AS_ERRORS "Fail on any compiler warning" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers)
+if(GNMPC_WARNINGS_AS_ERRORS)
+  add_compile_options(-Werror)
+endif()
+
+include(cmake/dependencies.cmake)
+include(cmake/parts.cmake)
+
+# Most of a file's compile time goes on headers, so each target is compiled in a few large units. Names in
+# anonymous namespaces must therefore differ within a folder. Fetched libraries, above, are left as they are.
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD ON)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 16)
+endif()
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+
+# The kernel is only headers, which the runtime embeds.
+set(parts expression problem runtime rollout black_box training check report deploy api cli)
+foreach(part IN LISTS parts)
+  add_subdirectory(src/${part})
+endforeach()
+include(cmake/install.cmake)
+if(GNMPC_BUILD_PYTHON)
+  add_subdirectory(python)
+endif()
+
+if(GNMPC_BUILD_TESTS)
+  enable_testing()
+  include(GoogleTest)
+  file(GLOB test_lists CONFIGURE_DEPENDS tests/*/CMakeLists.txt)
+  foreach(test_list IN LISTS test_lists)
+    cmake_path(GET test_list PARENT_PATH folder)
+    add_subdirectory(${folder})
+  endforeach()
+endif()

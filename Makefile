@@ -1,0 +1,100 @@
+# Short names for the CMake presets. Everything is built in build/.
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+TEST_PRESET ?= test
+FUZZ_SECONDS ?= 600
+
+SOURCES = $(filter-out bench/yardstick.cpp, \
+            $(shell find $(wildcard include src tests examples bench python) -name '*.[ch]pp' -o -name '*.c'))
+PYTHON ?= python3
+VENV = build/venv
+CONFIGURE_TESTS = cmake --preset $(TEST_PRESET) -DGNMPC_BUILD_PYTHON=ON \
+                    -DPython_EXECUTABLE="$(CURDIR)/$(VENV)/bin/python"
+PYTEST = GNMPC_CACHE="$(CURDIR)/build/kernel-cache" $(VENV)/bin/pytest
+
+.PHONY: all demo test test-all sanitize fuzz bench robustness studies wheel lint format clean
+.NOTPARALLEL:
+
+all:
+	cmake --preset release
+	cmake --build build -j $(JOBS)
+
+demo:
+	@cmake/install-packages.sh build
+	@$(MAKE) --no-print-directory all
+	build/gnmpc train examples/cstr.toml
+
+test: $(VENV)/ready
+	@cmake/install-packages.sh build test
+	$(CONFIGURE_TESTS)
+	cmake --build build -j $(JOBS)
+	ctest --test-dir build -j $(JOBS) --output-on-failure --no-tests=error
+	$(PYTEST) -n $(JOBS) --dist loadfile
+
+test-all: test
+	@cmake/install-packages.sh packaging
+	$(VENV)/bin/pip install --quiet build torch stable-baselines3
+	$(PYTEST) -m 'torch or packaging'
+
+# The C++ tests again. Kernels come from the same cache, so only tests/kernel runs their code instrumented,
+# and the long runs that are nearly all kernel are left out.
+sanitize:
+	@cmake/install-packages.sh build test
+	cmake --preset sanitize
+	cmake --build build/sanitize -j $(JOBS)
+	ctest --test-dir build/sanitize -j $(JOBS) --output-on-failure --no-tests=error -E "^(Install|TrainReactor)"
+
+fuzz:
+	@cmake/install-packages.sh build test fuzz
+	cmake --preset fuzz
+	cmake --build build/fuzz -j $(JOBS) --target fuzz_readers
+	ls tests/fuzz/seeds | xargs -n 1 -P $(JOBS) tests/fuzz/run.sh $(FUZZ_SECONDS)
+
+# Wants an idle machine. The table is also written to build/bench/speed.json.
+bench: $(VENV)/ready
+	@cmake/install-packages.sh build test bench
+	@$(MAKE) --no-print-directory all
+	$(VENV)/bin/python -m bench.speed
+
+robustness: $(VENV)/ready
+	@cmake/install-packages.sh build
+	@$(MAKE) --no-print-directory all
+	$(VENV)/bin/python -m bench.robustness
+
+# Takes hours. Finished runs are kept, so it goes on where it stopped.
+studies: $(VENV)/ready
+	@cmake/install-packages.sh build
+	cmake --preset release -DGNMPC_BUILD_PYTHON=ON -DPython_EXECUTABLE="$(CURDIR)/$(VENV)/bin/python"
+	cmake --build build -j $(JOBS)
+	$(VENV)/bin/pip install --quiet stable-baselines3
+	$(VENV)/bin/python -m studies
+
+wheel: $(VENV)/ready
+	@cmake/install-packages.sh build
+	$(VENV)/bin/pip install --quiet build
+	$(VENV)/bin/python -m build
+
+lint: $(VENV)/ready
+	@cmake/install-packages.sh build test lint
+	$(CONFIGURE_TESTS)
+	@echo clang-format; clang-format --dry-run --Werror $(SOURCES)
+	@echo clang-tidy; cmake/compilation-units.sh $(filter %.cpp,$(SOURCES)) | \
+	  xargs -n 1 -P $(JOBS) clang-tidy -p build --config-file=.clang-tidy --quiet --extra-arg=-w --extra-arg=-fno-caret-diagnostics
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+format: $(VENV)/ready
+	@cmake/install-packages.sh lint
+	@echo clang-format; clang-format -i $(SOURCES)
+	$(VENV)/bin/ruff format .
+
+clean:
+	rm -rf build
+
+# The .pth file lets this environment import the package that CMake lays out in build/python.
+$(VENV)/ready: python/requirements-dev.txt
+	@cmake/install-packages.sh python
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --no-compile --requirement $<
+	echo "$(CURDIR)/build/python" > "$$($(VENV)/bin/python -c 'import site; print(site.getsitepackages()[0])')/gnmpc.pth"
+	touch $@
