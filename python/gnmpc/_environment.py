@@ -1,0 +1,121 @@
+"""The plant as a Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box, Space
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike, NDArray
+
+from gnmpc import _core
+from gnmpc._arrays import Array, as_rows, as_vector, as_whole_number
+from gnmpc._console import notify
+from gnmpc._problem import FilePath, Problem
+from gnmpc._spelling import unknown_name
+
+Flags = NDArray[np.bool_]
+
+
+class _Episodes:
+    """Plants that run through the episodes of a seed, in the order of `evaluate`."""
+
+    def __init__(self, problem: Problem, plants: int, scenarios: FilePath | None, threads: int) -> None:
+        self._simulator = _core.Simulator(problem._core, plants, scenarios or "", threads, notify)
+        self._plants = plants
+        self._length = self._simulator.episode_steps()
+        self._seed: int = problem.training["seed"]
+        self._next_episode = 0
+        self._step = 0
+
+    @property
+    def ended(self) -> bool:
+        return self._step >= self._length
+
+    def reset(self, seed: int | None, options: dict[str, Any] | None) -> Array:
+        options = options or {}
+        for key in options.keys() - {"episode"}:
+            raise unknown_name("option", key, ["episode"])
+        episode = options.get("episode", self._next_episode if seed is None else 0)
+        episode = as_whole_number(episode, "the episode", bits=62)
+        if seed is not None:
+            self._seed = as_whole_number(seed, "the seed", bits=64)
+        self._next_episode = episode + self._plants
+        self._step = 0
+        self._simulator.reset(self._seed, episode)
+        return self._simulator.observations()
+
+    def step(self, actions: Array) -> tuple[Array, Array]:
+        rewards = self._simulator.step(actions)
+        self._step += 1
+        return self._simulator.observations(), rewards
+
+
+def _spaces(problem: Problem) -> tuple[Space[Any], Space[Any]]:
+    # A plant can leave the bounds that its controller is given, so observations have none.
+    observations = Box(-np.inf, np.inf, (len(problem.layout.states),), np.float64)
+    low, high = np.array([(variable.min, variable.max) for variable in problem.layout.inputs]).T
+    return observations, Box(low, high, dtype=np.float64)
+
+
+class Environment(gymnasium.Env[Array, ArrayLike]):
+    """The problem's plant as a Gymnasium environment.
+
+    An observation is what a `Controller` takes. Actions are cut to their bounds. An episode is truncated
+    after the `steps` of [training], and never terminates. `reset(seed=s)` starts the first episode that
+    `evaluate` runs with that seed, and `reset()` the next; `options={"episode": k}` picks one.
+    """
+
+    def __init__(self, problem: Problem, *, scenarios: FilePath | None = None) -> None:
+        self.problem = problem
+        self.observation_space, self.action_space = _spaces(problem)
+        self._episodes = _Episodes(problem, 1, scenarios, threads=1)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Starts an episode, and returns its first observation and an empty dictionary."""
+        observations = self._episodes.reset(seed, options)
+        super().reset(seed=None if seed is None else int(seed))
+        return observations[0], {}
+
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Returns the observation, the reward, False, whether the episode is over, and no information."""
+        observations, rewards = self._episodes.step(as_vector(action, "the action")[np.newaxis])
+        return observations[0], float(rewards[0]), False, self._episodes.ended, {}
+
+
+class VectorEnvironment(VectorEnv[Array, ArrayLike, NDArray[Any]]):
+    """`num_envs` copies of `Environment`, one in each SIMD lane of the kernel.
+
+    They run consecutive episodes of one seed and all end at once. The step after that starts the next ones.
+    """
+
+    def __init__(
+        self, problem: Problem, num_envs: int, *, scenarios: FilePath | None = None, threads: int = 0
+    ) -> None:
+        self.problem = problem
+        self.num_envs = as_whole_number(num_envs, "num_envs", low=1)
+        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
+        self.single_observation_space, self.single_action_space = _spaces(problem)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._episodes = _Episodes(problem, self.num_envs, scenarios, threads)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Starts an episode in every copy, and returns a row of observations for each."""
+        observations = self._episodes.reset(seed, options)
+        super().reset(seed=None if seed is None else int(seed))
+        return observations, {}
+
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Flags, Flags, dict[str, Any]]:
+        """Takes a row of inputs for each copy."""
+        if self._episodes.ended:
+            observations, rewards = self._episodes.reset(None, None), np.zeros(self.num_envs)
+        else:
+            observations, rewards = self._episodes.step(as_rows(actions, "the actions"))
+        terminated = np.zeros(self.num_envs, dtype=np.bool_)
+        return observations, rewards, terminated, np.full(self.num_envs, self._episodes.ended), {}

@@ -1,0 +1,160 @@
+"""The closed loop's return and its derivatives."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from gnmpc import _core, _plots
+from gnmpc._arrays import Array
+from gnmpc._console import notify, warn
+from gnmpc._interrupts import run_interruptibly
+from gnmpc._notebook import html_paragraphs, html_table
+from gnmpc._parameters import Parameters
+from gnmpc._plant import Environment, as_plant
+from gnmpc._problem import FilePath, Layout, ParametersLike, Problem
+from gnmpc._spelling import unknown_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DERIVATIVES = {
+    "gradient": _core.Derivatives.GRADIENT,
+    "gauss-newton": _core.Derivatives.GAUSS_NEWTON,
+    "newton": _core.Derivatives.NEWTON,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class FailedSolve:
+    """A solve that failed in the closed loop. `solve(problem, state, step=step)` replays it."""
+
+    episode: int
+    step: int
+    state: Array
+    status: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """The closed loop's return, and its derivatives by the parameters, as means over episodes."""
+
+    mean_return: float
+    standard_error: float
+    returns: Array
+    """One per episode."""
+    gradient: Array | None
+    gradient_standard_error: Array | None
+    gauss_newton: Array | None
+    newton_term: Array | None
+    episode_gradients: Array | None
+    """A row per episode."""
+    trajectories: dict[str, Array] | None
+    """An array [episode, step] for each observed state, each input, "reward" and each "true(x)".
+
+    It is NaN after an episode that ended early.
+    """
+    solves: int
+    failed_solves: int
+    failures: list[FailedSolve]
+    """The earliest, at most twenty."""
+    saturated_steps: int
+    """Steps at which every input was at a bound."""
+    solver_iterations: int
+    warnings: list[str]
+    seconds: float
+    """Wall time without reading files or compiling."""
+    summary: str
+    """What the command line prints."""
+    parameters: Parameters
+    layout: Layout
+
+    def plot(self) -> "Figure":
+        """The trajectories if they were kept, else a histogram of the returns. Needs matplotlib."""
+        return _plots.on_pyplot(self._draw)
+
+    def _draw(self, figure: "Figure") -> None:
+        if self.trajectories is None:
+            _plots.draw_returns(figure, self.returns)
+        else:
+            _plots.draw_trajectories(figure, self.layout, self.trajectories)
+
+    def __str__(self) -> str:
+        return self.summary
+
+    def __repr__(self) -> str:
+        return f"<Evaluation mean_return={self.mean_return:.6g} episodes={len(self.returns)}>"
+
+    def _repr_html_(self) -> str:
+        page = html_table(
+            ["mean return", "standard error", "episodes", "solves", "failed solves", "seconds"],
+            [
+                [
+                    self.mean_return,
+                    self.standard_error,
+                    len(self.returns),
+                    self.solves,
+                    self.failed_solves,
+                    self.seconds,
+                ]
+            ],
+        )
+        if self.gradient is not None and self.gradient_standard_error is not None:
+            values = self.parameters.elements()
+            columns = values, values.values(), self.gradient, self.gradient_standard_error
+            page += html_table(
+                ["parameter", "value", "gradient", "standard error"], zip(*columns, strict=True)
+            )
+        return page + html_paragraphs(self.warnings) + _plots.html_image(self._draw, "the closed loop")
+
+
+def evaluate(
+    problem: Problem,
+    parameters: ParametersLike = None,
+    *,
+    scenarios: FilePath | None = None,
+    derivatives: Literal["gradient", "gauss-newton", "newton"] | None = None,
+    trajectories: bool = False,
+    episode_gradients: bool = False,
+    plant: "Environment | None" = None,
+    threads: int = 0,
+    **training: Any,
+) -> Evaluation:
+    """Runs the closed loop. Failed solves are counted and warned of, not raised.
+
+    Args:
+        parameters: By name, as a vector or as the path of a parameters.toml. None: the problem's own.
+        scenarios: A scenario file. None: the episodes are drawn as [training] says.
+        derivatives: What to compute beside the returns. Each level includes the ones before it.
+        trajectories: Keep every step of every episode.
+        episode_gradients: Keep each episode's own gradient.
+        plant: A Gymnasium environment, or a vector of them, to run in place of the problem's plant.
+        threads: 0 uses every core. The result does not depend on it.
+        **training: Keys of [training], such as `episodes=1000` or `seed=1`.
+    """
+    if derivatives is not None and derivatives not in DERIVATIVES:
+        raise unknown_name("level of derivatives", derivatives, DERIVATIVES)
+    level = _core.Derivatives.NONE if derivatives is None else DERIVATIVES[derivatives]
+    problem = problem._with_training(training)
+    vector = problem._vector(parameters)
+    asked = (level, trajectories, episode_gradients, as_plant(plant, problem), threads)
+
+    def run() -> dict[str, Any]:
+        return _core.evaluate(problem._core, vector, scenarios or "", *asked, notify)
+
+    # An environment stays on its own thread, and Ctrl-C raises within it.
+    fields = run_interruptibly(run) if plant is None else run()
+    columns, rows = fields.pop("trajectory_columns"), fields.pop("trajectory_rows")
+    fields["trajectories"] = None if rows is None else _by_column(columns, rows, len(fields["returns"]))
+    fields["failures"] = [FailedSolve(**failure) for failure in fields["failures"]]
+    warn(fields["warnings"])
+    return Evaluation(**fields, parameters=problem._named(vector), layout=problem.layout)
+
+
+def _by_column(columns: list[str], rows: Array, episodes: int) -> dict[str, Array]:
+    steps = rows[:, 1].astype(int)
+    tables = np.full((len(columns), episodes, steps.max() + 1), np.nan)
+    tables[:, np.cumsum(steps == 0) - 1, steps] = rows.T
+    # The first two columns, the episode and the step, have become the axes.
+    return dict(zip(columns[2:], tables[2:], strict=True))

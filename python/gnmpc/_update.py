@@ -1,0 +1,68 @@
+"""Learning from the real plant's logs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnmpc import _core
+from gnmpc._console import notify, warn
+from gnmpc._parameters import Parameters
+from gnmpc._problem import FilePath, ParametersLike, Problem
+from gnmpc._train import HistoryRow, history_row
+
+
+@dataclass(frozen=True, eq=False)
+class UpdateResult:
+    """The parameters to run next, and what the log showed."""
+
+    parameters: Parameters
+    logged_parameters: Parameters
+    predicted_gain: float
+    gain_standard_error: float
+    """It covers the episodes' randomness, not the error of the model or the critic."""
+    episodes: int
+    mean_return: float
+    standard_error: float
+    failed_solves: int
+    history: list[HistoryRow]
+    """A row per log so far."""
+    warnings: list[str]
+    run_folder: Path | None
+    summary: str
+    """What the command line prints."""
+
+    def __str__(self) -> str:
+        return self.summary
+
+
+def update(
+    problem: Problem,
+    log: FilePath,
+    parameters: ParametersLike = None,
+    *,
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    threads: int = 0,
+    **training: Any,
+) -> UpdateResult:
+    """One step of the problem's method, from episodes that the controller ran on the real plant.
+
+    Args:
+        log: A table with the columns of `gnmpc evaluate --trajectories`.
+        parameters: Those that ran. None: the last proposal in `out`, or at first the problem's own.
+        out: The run folder, which keeps the optimiser's state between logs. None: nothing is kept.
+        overwrite: Start afresh in `out`.
+        threads: 0 uses every core. The result does not depend on it.
+        **training: Keys of [training].
+    """
+    problem = problem._with_training(training)
+    logged = np.empty(0) if parameters is None else problem._vector(parameters)
+    fields = _core.update(problem._core, log, logged, out or "", overwrite, threads, notify)
+    for key in ("parameters", "logged_parameters"):
+        fields[key] = problem._named(fields[key])
+    fields["history"] = [history_row(problem, row) for row in fields["history"]]
+    fields["run_folder"] = Path(fields["run_folder"]) if fields["run_folder"] else None
+    warn(fields["warnings"])
+    return UpdateResult(**fields)

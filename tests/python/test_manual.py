@@ -1,0 +1,51 @@
+"""Runs the code of docs/python.md and of the README, block after block."""
+
+import re
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+matplotlib.use("agg")
+
+ROOT = Path(__file__).resolve().parents[2]
+pytestmark = pytest.mark.usefixtures("scratch_folder")
+
+
+@pytest.fixture
+def scratch_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks_of(page: str) -> list[str]:
+    return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def run(blocks: list[str]) -> dict[str, object]:
+    names: dict[str, object] = {}
+    for block in blocks:
+        exec(block, names)
+    return names
+
+
+def test_the_manual_runs() -> None:
+    run([block for block in blocks_of("docs/python.md") if "import torch" not in block])
+    assert {path.name for path in Path().iterdir()} == {
+        "reactor.toml",
+        "tuned.toml",
+        "training.png",
+        "loop.png",
+    }
+
+
+@pytest.mark.torch
+def test_the_manuals_network_learns() -> None:
+    first, *others = blocks_of("docs/python.md")
+    seed = "import torch; torch.manual_seed(0)"
+    losses = run([first, seed, *(block for block in others if "import torch" in block)])["losses"]
+    assert losses[-1] < 0.1 * losses[0]
+
+
+def test_the_readmes_controller_keeps_to_the_input_bounds() -> None:
+    flow, heat = run(blocks_of("README.md"))["action"]
+    assert 5 <= flow <= 40 and -8500 <= heat <= 0

@@ -1,0 +1,66 @@
+"""What was stored must open in every later version. A new format gets a new folder; old ones never change."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import gnmpc
+
+FORMATS = Path(__file__).parents[1] / "data/formats"
+pytestmark = pytest.mark.filterwarnings("ignore::gnmpc.ClosedLoopWarning")
+
+
+@pytest.fixture(params=sorted(folder.name for folder in FORMATS.iterdir()))
+def stored(request, tmp_path):
+    return Path(shutil.copytree(FORMATS / request.param, tmp_path / "stored"))
+
+
+@pytest.mark.parametrize("method", ["auto", "gauss-newton"])
+def test_a_run_opens_whole_and_goes_on(stored, method):
+    folder = stored / method
+    problem = gnmpc.load(folder / "problem.toml")
+    rows = json.loads((folder / "checkpoint.json").read_text())["history"]
+    assert f"{json.loads((folder / 'report.json').read_text())['validation']['after']:.6g}" in gnmpc.report(
+        folder
+    )
+    assert (
+        problem.with_parameters(folder / "parameters.toml").parameters.vector.tolist()
+        == rows[-1]["parameters"]
+    )
+
+    history = gnmpc.train(problem, out=folder, resume=True, iterations=4, max_episodes=48).history
+    assert len(history) > len(rows)
+    for row, then in zip(history, rows, strict=False):
+        assert (row.mean_return, *row.parameters.vector) == pytest.approx(
+            [then["return"], *then["parameters"]]
+        )
+
+
+def test_updates_go_on_and_scenarios_keep_their_return(stored):
+    problem = gnmpc.load(stored / "update/problem.toml")
+    assert len(gnmpc.update(problem, stored / "log.csv", out=stored / "update").history) == 2
+    assert gnmpc.evaluate(problem, scenarios=stored / "scenarios.csv").mean_return == pytest.approx(
+        -1 - 0.5 * 0.5**2
+    )
+
+
+@pytest.mark.parametrize("name", ["problem.toml", "parameters.toml", "checkpoint.json", "report.json"])
+def test_a_newer_format_is_refused_by_name(stored, name):
+    folder = stored / "auto"
+    (folder / name).write_text(
+        (folder / name).read_text().replace("format = 1", "format = 99").replace('"format":1', '"format":99')
+    )
+    with pytest.raises(gnmpc.InputError, match=f"{name}.*format 99"):
+        gnmpc.report(folder)
+        gnmpc.load(folder / "problem.toml").with_parameters(folder / "parameters.toml")
+
+
+@pytest.mark.parametrize("name", ["checkpoint.json", "report.json"])
+@pytest.mark.parametrize("count", ["1e300", "1.5", "4294967297"])
+def test_a_count_that_does_not_fit_is_damage(stored, name, count):
+    path = stored / "auto" / name
+    path.write_text(path.read_text().replace('"format":1', f'"format":{count}'))
+    with pytest.raises(gnmpc.InputError, match=f"{name} is damaged.*not a whole number"):
+        gnmpc.report(path.parent)
