@@ -1,0 +1,1 @@
+"""The rows of the speed table. Each measure is a function from a `Bench` to its rows."""

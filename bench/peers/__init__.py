@@ -1,0 +1,1 @@
+"""Ipopt and Fatrop at their best: compiled, tuned and warm-started along gnmpc's own closed loop."""
