@@ -30,7 +30,7 @@ if(NOT DEFINED CMAKE_UNITY_BUILD)
 endif()
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
-# The kernel is only headers, which the runtime embeds.
+# src/kernel and src/stored are only headers.
 set(parts expression problem runtime rollout black_box training check report deploy api cli)
 foreach(part IN LISTS parts)
   add_subdirectory(src/${part})

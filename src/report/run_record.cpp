@@ -4,16 +4,13 @@
 
 #include <algorithm>
 #include <limits>
-#include <nlohmann/json.hpp>
-#include <stdexcept>
-#include <utility>
 
-#include "gnmpc/error.hpp"
+#include "stored/json.hpp"
 
 namespace gnmpc::reports {
 namespace {
 
-constexpr int kRecordFormat = 1;
+constexpr stored::Format kRecordFormat{"report", 1, "Remove it, and the report is made from the checkpoint."};
 
 // Each of these calls `field` with the key and the member of every stored part.
 void visit_fields(Matrix& matrix, const auto& field) {
@@ -100,23 +97,19 @@ nlohmann::json store(T& value) {
 }
 
 template <class T>
-void restore(const nlohmann::json& json, T& value) {
+void restore(const nlohmann::json& json, const char* key, T& value) {
   if constexpr (std::is_floating_point_v<T>) {
     value = json.is_null() ? std::numeric_limits<T>::quiet_NaN() : json.get<T>();
-  } else if constexpr (std::is_integral_v<T> && !std::is_same_v<T, bool>) {
-    // The library alone would cast 1e300 or 2.5 to an integer.
-    if (!json.is_number_integer() || !std::in_range<T>(json.get<std::int64_t>()))
-      throw std::range_error("a count is not a whole number in its range");
-    json.get_to(value);
   } else if constexpr (kIsPlain<T>) {
-    json.get_to(value);
+    stored::read_exactly(json, key, value);
   } else if constexpr (requires { value.has_value(); }) {
-    if (!json.is_null()) restore(json, value.emplace());
+    if (!json.is_null()) restore(json, key, value.emplace());
   } else if constexpr (requires { value.begin(); }) {
+    if (!json.is_array()) throw stored::Damage(fmt::format("'{}' is not a list", key));
     value.clear();
-    for (const nlohmann::json& item : json) restore(item, value.emplace_back());
+    for (const nlohmann::json& item : json) restore(item, key, value.emplace_back());
   } else {
-    visit_fields(value, [&json](const char* key, auto& member) { restore(json.at(key), member); });
+    visit_fields(value, [&json](const char* part, auto& member) { restore(json.at(part), part, member); });
   }
 }
 
@@ -142,33 +135,14 @@ bool fits_its_run(const RunRecord& record) {
 
 std::string format_run_record(const RunRecord& record) {
   RunRecord copy = record;
-  nlohmann::json json = store(copy);
-  json["format"] = kRecordFormat;
-  return json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) + "\n";
+  return stored::write_versioned(store(copy), kRecordFormat);
 }
 
 void parse_run_record(const std::string& text, const std::string& name, RunRecord& record) {
-  const auto damaged = [&name](std::string_view cause) {
-    return InputError(fmt::format(
-        "{} is damaged ({}). Remove it, and the report is made from the checkpoint.", name, cause));
-  };
-  try {
-    const nlohmann::json json = nlohmann::json::parse(text);
-    int format = 0;
-    restore(json.at("format"), format);
-    if (format > kRecordFormat) {
-      throw InputError(
-          fmt::format("{} has report format {}, and this version of gnmpc reads format {}. Use the newer "
-                      "version that wrote it.",
-                      name, format, kRecordFormat));
-    }
-    restore(json, record);
-  } catch (const nlohmann::json::exception& error) {
-    throw damaged(error.what());
-  } catch (const std::range_error& error) {
-    throw damaged(error.what());
-  }
-  if (!fits_its_run(record)) throw damaged("it does not fit the checkpoint");
+  stored::read_versioned(text, name, kRecordFormat, [&record](const nlohmann::json& json) {
+    restore(json, "", record);
+    if (!fits_its_run(record)) throw stored::Damage("it does not fit the checkpoint");
+  });
 }
 
 }  // namespace gnmpc::reports

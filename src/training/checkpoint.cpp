@@ -1,34 +1,20 @@
 #include "training/checkpoint.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <limits>
-#include <nlohmann/json.hpp>
-#include <stdexcept>
-#include <type_traits>
+#include <utility>
 
-#include "gnmpc/error.hpp"
+#include "stored/json.hpp"
 
 namespace gnmpc::training {
 namespace {
 
 using Json = nlohmann::json;
 
-constexpr int kFormat = 1;
+constexpr stored::Format kFormat{"checkpoint", 1,
+                                 "Start the run again, with --overwrite or in another folder."};
 
-// The library alone would cast 1e300 or 2.5 to an integer.
-template <class Value>
-void read(const Json& json, const char* key, Value& value) {
-  const Json& entry = json.at(key);
-  if constexpr (std::is_integral_v<Value>) {
-    const bool fits = entry.is_number_unsigned()
-                          ? std::in_range<Value>(entry.get<std::uint64_t>())
-                          : entry.is_number_integer() && std::in_range<Value>(entry.get<std::int64_t>());
-    if (!fits) throw std::range_error(fmt::format("'{}' is not a whole number in its range", key));
-  }
-  entry.get_to(value);
-}
+void read(const Json& json, const char* key, auto& value) { stored::read_exactly(json.at(key), key, value); }
 
 Json write_row(const HistoryRow& row) {
   return {{"iteration", row.iteration},         {"episodes", row.episodes},
@@ -148,7 +134,6 @@ bool sizes_agree(const Progress& progress) {
 
 std::string format_checkpoint(const Setup& setup, const Progress& progress) {
   Json json;
-  json["format"] = kFormat;
   json["setup"] = setup;
   for (const HistoryRow& row : progress.history) json["history"].push_back(write_row(row));
   json["target"] = progress.target;
@@ -159,32 +144,15 @@ std::string format_checkpoint(const Setup& setup, const Progress& progress) {
                      {"curvature", progress.moments.curvature.values}};
   if (progress.logged_episodes > 0) json["logged_episodes"] = progress.logged_episodes;
   if (progress.automatic) json["auto"] = write_auto_state(*progress.automatic);
-  return json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
+  return stored::write_versioned(std::move(json), kFormat);
 }
 
 Checkpoint parse_checkpoint(const std::string& text, const std::string& name) {
-  const auto damaged = [&name](std::string_view cause) {
-    return InputError(fmt::format(
-        "{} is damaged ({}). Start the run again, with --overwrite or in another folder.", name, cause));
-  };
-  try {
-    const Json json = Json::parse(text);
-    int format = 0;
-    read(json, "format", format);
-    if (format > kFormat) {
-      throw InputError(fmt::format(
-          "{} has checkpoint format {}, and this version of gnmpc reads format {}. Resume it with the newer "
-          "version that wrote it.",
-          name, format, kFormat));
-    }
+  return stored::read_versioned(text, name, kFormat, [](const Json& json) {
     Checkpoint checkpoint{json.at("setup").get<Setup>(), read_progress(json)};
-    if (!sizes_agree(checkpoint.progress)) throw damaged("its sizes do not agree");
+    if (!sizes_agree(checkpoint.progress)) throw stored::Damage("its sizes do not agree");
     return checkpoint;
-  } catch (const Json::exception& error) {
-    throw damaged(error.what());
-  } catch (const std::range_error& error) {
-    throw damaged(error.what());
-  }
+  });
 }
 
 }  // namespace gnmpc::training

@@ -10,6 +10,7 @@
 #include "problem/log.hpp"
 #include "problem/scenarios.hpp"
 #include "problem/source.hpp"
+#include "report/page/page.hpp"
 #include "training/checkpoint.hpp"
 
 namespace gnmpc {
@@ -88,17 +89,28 @@ bool read_checkpoint(const std::string& bytes) {
   });
 }
 
+// What was read must also be drawn.
+bool read_report(const std::string& bytes) {
+  reports::RunRecord record{
+      .layout = {.states = {{.name = "x", .max = 1}}, .inputs = {{"u"}}, .parameters = {{"a"}, {"b"}}},
+      .result = {.history = {{.parameters = {0, 0}}, {.iteration = 1, .parameters = {1, 1}}}}};
+  return accepted([&] {
+    reports::parse_run_record(bytes, "report.json", record);
+    return reports::report_page({&record, 1});
+  });
+}
+
 }  // namespace
 
 bool reader_accepts(const std::string& bytes) {
-  static const std::map<std::string, bool (*)(const std::string&)> readers = {
-      {"expression", read_expression},
-      {"problem", read_problem},
-      {"table", read_table},
-      {"checkpoint", read_checkpoint}};
+  static const std::map<std::string, bool (*)(const std::string&)> readers = {{"expression", read_expression},
+                                                                              {"problem", read_problem},
+                                                                              {"table", read_table},
+                                                                              {"checkpoint", read_checkpoint},
+                                                                              {"report", read_report}};
   const char* name = std::getenv("GNMPC_READER");
   if (name == nullptr)
-    throw std::invalid_argument("set GNMPC_READER to expression, problem, table or checkpoint");
+    throw std::invalid_argument("set GNMPC_READER to the name of a folder in tests/fuzz/seeds");
   return readers.at(name)(bytes);
 }
 
