@@ -21,7 +21,7 @@ install(CODE [[
 ]] COMPONENT python)
 
 # The libraries' licences, from the fetched sources or where Debian and Fedora keep them.
-foreach(package fmt tomlplusplus nlohmann_json Eigen3 TBB CLI11)
+foreach(package IN LISTS shipped_packages)
   set(fetched ${PROJECT_BINARY_DIR}/fetched/${package})
   string(TOLOWER ${package} lower)
   file(GLOB texts ${fetched}/LICENSE* ${fetched}/COPYING*)
