@@ -41,6 +41,7 @@ void add_rollouts(training::Task& task, const Problem& problem, const ClosedLoop
                   const rollout::Request& request, const Plant* plant) {
   task.copies = plant != nullptr ? static_cast<std::int64_t>(plant->copies()) : 1;
   task.episodes = (request.episodes.count + task.copies - 1) / task.copies * task.copies;
+  task.steps = request.episodes.steps;
   task.rollout = [&loop, request](std::span<const double> parameters, const training::Batch& batch) {
     rollout::Request this_one = request;
     this_one.episodes.batch = batch.series;
@@ -48,6 +49,7 @@ void add_rollouts(training::Task& task, const Problem& problem, const ClosedLoop
     this_one.episodes.count = batch.count;
     this_one.derivatives = batch.derivatives;
     this_one.damping = batch.damping;
+    this_one.most_failures = batch.most_failures;
     this_one.advise_on_damping = !batch.for_auto;
     this_one.episode_gradients = batch.for_auto;
     this_one.trajectories = request.trajectories || batch.for_auto;

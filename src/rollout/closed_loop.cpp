@@ -22,13 +22,18 @@ using Runners = tbb::enumerable_thread_specific<std::unique_ptr<PackRunner>>;
 // The body of tbb::parallel_reduce, which joins neighbouring ranges in order.
 struct Reduction {
   Runners& runners;
+  const Request& request;
   Tally tally;
 
-  explicit Reduction(Runners& all) : runners(all) {}
-  Reduction(Reduction& other, tbb::split /*tag*/) : runners(other.runners) {}
+  Reduction(Runners& all, const Request& asked) : runners(all), request(asked) {}
+  Reduction(Reduction& other, tbb::split /*tag*/) : runners(other.runners), request(other.request) {}
+
+  [[nodiscard]] bool is_of_use() const {
+    return tally.fault.empty() && !request.gives_up_after(tally.counts.failed_solves);
+  }
 
   void operator()(const tbb::blocked_range<std::int64_t>& packs) {
-    for (std::int64_t pack = packs.begin(); pack < packs.end() && tally.fault.empty(); ++pack)
+    for (std::int64_t pack = packs.begin(); pack < packs.end() && is_of_use(); ++pack)
       tally.append(runners.local()->run(pack));
   }
   void join(Reduction& later) { tally.append(std::move(later.tally)); }
@@ -53,7 +58,7 @@ Tally run_own_packs(const runtime::Kernel& kernel, std::span<const double> param
   const std::int64_t packs = (request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
   const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),
                                              packs * (rank() + 1) / rank_count());
-  Reduction reduction(runners);
+  Reduction reduction(runners, request);
   run_on_threads(request.threads, [&] { tbb::parallel_reduce(own, reduction, tbb::simple_partitioner()); });
   return std::move(reduction.tally);
 }

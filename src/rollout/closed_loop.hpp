@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+#include <optional>
 #include <span>
 
 #include "gnmpc/results.hpp"
@@ -19,6 +21,13 @@ struct Request {
   bool trajectories = false;
   bool episode_gradients = false;
   int threads = 0;  // 0: every core
+  // A failed solve can cost a hundred good ones, so the rollout is given up after more than these. The
+  // evaluation then holds only the first failures, their count, and the number of solves asked for.
+  std::optional<std::int64_t> most_failures;
+
+  [[nodiscard]] bool gives_up_after(std::int64_t failures) const {
+    return most_failures && failures > *most_failures;
+  }
 
   [[nodiscard]] bool second_order() const {
     return derivatives == Derivatives::kNewton ||

@@ -56,11 +56,31 @@ Trajectories make_trajectories(const problem::Model& model, std::span<const std:
   return table;
 }
 
+std::vector<FailedSolve> explain_failures(const runtime::Kernel& kernel, const Tally& tally) {
+  std::vector<FailedSolve> failures;
+  for (const auto& [episode, step, status, broken_row, state] : tally.failures)
+    failures.push_back(
+        {episode, step, state, status_name(status), explain_status(kernel, status, broken_row)});
+  return failures;
+}
+
+// How far the threads got past the limit depends on their schedule, so nothing past it is kept.
+Evaluation given_up(const runtime::Kernel& kernel, const Request& request, const Tally& tally) {
+  Evaluation evaluation;
+  evaluation.solves = request.episodes.count * request.episodes.steps;
+  evaluation.failed_solves = request.most_failures.value_or(0) + 1;
+  evaluation.failures = explain_failures(kernel, tally);
+  evaluation.failures.resize(
+      std::min(tally.failures.size(), static_cast<std::size_t>(evaluation.failed_solves)));
+  return evaluation;
+}
+
 }  // namespace
 
 Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tally tally,
                      std::span<const std::size_t> true_states) {
   const problem::Model& model = kernel.model();
+  if (request.gives_up_after(tally.counts.failed_solves)) return given_up(kernel, request, tally);
   if (!tally.fault.empty()) throw ComputationError(fmt::format("{}: {}", model.name, tally.fault));
 
   Evaluation evaluation;
@@ -78,10 +98,7 @@ Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tall
   evaluation.failed_solves = tally.counts.failed_solves;
   evaluation.saturated_steps = tally.counts.saturated_steps;
   evaluation.solver_iterations = tally.counts.solver_iterations;
-  for (const auto& [episode, step, status, broken_row, state] : tally.failures) {
-    evaluation.failures.push_back(
-        {episode, step, state, status_name(status), explain_status(kernel, status, broken_row)});
-  }
+  evaluation.failures = explain_failures(kernel, tally);
   evaluation.warnings = find_warnings(evaluation, request, std::move(tally.gradient_norms));
   return evaluation;
 }

@@ -109,6 +109,7 @@ bool Tally::count_solve(int status, int iterations, bool saturated) {
 }
 
 void Tally::append(Tally&& later) {
+  if (!fault.empty()) return;
   returns.insert(returns.end(), later.returns.begin(), later.returns.end());
   gradient_norms.insert(gradient_norms.end(), later.gradient_norms.begin(), later.gradient_norms.end());
   episode_gradients.insert(episode_gradients.end(), later.episode_gradients.begin(),
@@ -122,7 +123,7 @@ void Tally::append(Tally&& later) {
   for (Failure& failure : later.failures) {
     if (failures.size() < kFailuresKept) failures.push_back(std::move(failure));
   }
-  if (fault.empty()) fault = std::move(later.fault);
+  fault = std::move(later.fault);
 }
 
 Tally join_ranks(Tally own) {

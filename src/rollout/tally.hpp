@@ -34,7 +34,7 @@ struct Tally {
   Counts counts;
   std::vector<Failure> failures;
   std::vector<double> trajectories;
-  // The first thing that was not finite. The rest of the tally is then of no use.
+  // The first thing that was not finite. The tally then ends there, and only its failures are of use.
   std::string fault;
 
   // Counts one solve. Returns true if it failed and `failures` has room for it.

@@ -51,12 +51,13 @@ class AutoLoop {
   }
 
   Evaluation roll_out(const std::vector<double>& point, std::int64_t first, std::int64_t count,
-                      double damping) {
+                      double damping, std::optional<std::int64_t> most_failures = {}) {
     return ledger_.roll_out(point, {.first = first,
                                     .count = count,
                                     .derivatives = Derivatives::kGaussNewton,
                                     .damping = damping,
-                                    .for_auto = true});
+                                    .for_auto = true,
+                                    .most_failures = most_failures});
   }
 
   void begin() {
@@ -120,13 +121,18 @@ class AutoLoop {
     const std::int64_t paired = std::min(in_units(count / 4), std::ssize(now.returns) / 2);
     std::vector<double> point = step_within(task_.parameters, now.point, proposal.step);
     now.episodes += count;
+    const auto usual_failures = [&now](std::int64_t solves) {
+      return std::llround(now.failed_share * static_cast<double>(solves));
+    };
+    const std::int64_t planned = count * task_.steps;
     Evaluation batch;
     try {
-      batch = roll_out(point, now.next_episode - paired, count, now.damping);
+      batch = roll_out(point, now.next_episode - paired, count, now.damping,
+                       tolerated_failures(planned, usual_failures(planned)));
     } catch (const ComputationError& error) {
       return reject(proposal, stop_for_rollout(iteration(), error.what()));
     }
-    if (too_many_failures(batch, std::llround(now.failed_share * static_cast<double>(batch.solves))))
+    if (too_many_failures(batch, usual_failures(batch.solves)))
       return reject(proposal, stop_for_failures(iteration(), batch));
     const Outcome outcome = paired_outcome(now, proposal, batch, static_cast<std::size_t>(paired), !critic_);
     now.damping = damping_after(now, proposal, outcome, task_.settings.damping);

@@ -109,7 +109,8 @@ class Loop {
         break;
       }
       try {
-        Evaluation trial = roll_out(point, iteration);
+        Evaluation trial =
+            roll_out(point, iteration, tolerated_failures(task_.episodes * task_.steps, from.failed_solves));
         if (!too_many_failures(trial, from.failed_solves)) {
           if (obstacle) ledger_.warn(shortened_step_warning(iteration, halvings, obstacle->reason));
           wasted_episodes_ = 0;
@@ -126,13 +127,15 @@ class Loop {
     return std::nullopt;
   }
 
-  Evaluation roll_out(const std::vector<double>& point, int iteration) {
+  Evaluation roll_out(const std::vector<double>& point, int iteration,
+                      std::optional<std::int64_t> most_failures = {}) {
     const TrainingSettings& settings = task_.settings;
     const bool last = iteration >= settings.iterations;
     return ledger_.roll_out(point, {.series = settings.resample ? static_cast<std::uint64_t>(iteration) : 0,
                                     .count = task_.episodes,
                                     .derivatives = last ? Derivatives::kNone : needed_derivatives(settings),
-                                    .damping = settings.damping});
+                                    .damping = settings.damping,
+                                    .most_failures = most_failures});
   }
 
   HistoryRow accept(Evaluation evaluation, int iteration, std::int64_t episodes, std::vector<double> point) {

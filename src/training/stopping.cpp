@@ -14,8 +14,12 @@ std::string first_cause(const Evaluation& evaluation) {
 
 }  // namespace
 
+std::int64_t tolerated_failures(std::int64_t solves, std::int64_t failed_before) {
+  return std::max(solves / 100, 3 * failed_before / 2);
+}
+
 bool too_many_failures(const Evaluation& trial, std::int64_t failed_before) {
-  return 100 * trial.failed_solves > trial.solves && 2 * trial.failed_solves > 3 * failed_before;
+  return trial.failed_solves > tolerated_failures(trial.solves, failed_before);
 }
 
 std::optional<Stop> stop_without_gradient(const Evaluation& evaluation, int iteration) {
@@ -81,10 +85,11 @@ Stop stop_for_rollout(int iteration, std::string_view cause) {
 Stop stop_for_failures(int iteration, const Evaluation& trial) {
   return {
       StopReason::kFailedSolves,
-      fmt::format("Stopped at iteration {}: {} of {} solves fail after the next step{}, even a much shorter "
-                  "one. Give the parameters a `min` and `max` that keep the MPC solvable, or "
-                  "soften its hard constraints with a `penalty`.",
-                  iteration, trial.failed_solves, trial.solves, first_cause(trial))};
+      fmt::format(
+          "Stopped at iteration {}: at least {} of {} solves fail after the next step{}, even a much shorter "
+          "one. Give the parameters a `min` and `max` that keep the MPC solvable, or "
+          "soften its hard constraints with a `penalty`.",
+          iteration, trial.failed_solves, trial.solves, first_cause(trial))};
 }
 
 }  // namespace gnmpc::training

@@ -16,7 +16,8 @@ struct Stop {
   std::string message;
 };
 
-// Over 1% of the solves failed, and clearly more than where the step began.
+// A step is rejected if over 1% of the solves failed, and clearly more than where it began.
+std::int64_t tolerated_failures(std::int64_t solves, std::int64_t failed_before);
 bool too_many_failures(const Evaluation& trial, std::int64_t failed_before);
 
 // A stop if the evaluation's gradient gives no direction.

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -21,6 +22,8 @@ struct Batch {
   double damping = 1;
   // With the trajectories and each episode's gradient, and with no advice on `damping`.
   bool for_auto = false;
+  // The batch will be rejected if more solves fail, and may then end early: see rollout::Request.
+  std::optional<std::int64_t> most_failures;
 };
 
 // What to maximise. The loops know nothing else of plants and controllers.
@@ -30,6 +33,7 @@ struct Task {
   // For their bounds. One that is not trained has both at its starting value.
   std::vector<Variable> parameters;
   std::int64_t episodes = 0;  // in each rollout of the paper's methods
+  std::int64_t steps = 0;     // in an episode, at most
   std::int64_t copies = 1;    // a batch is a multiple of this
 
   // The closed loop. Equal arguments must give equal bits. May throw ComputationError.

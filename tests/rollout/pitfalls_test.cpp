@@ -133,6 +133,25 @@ TEST(ClosedLoop, AFailedSolveCanBeReplayedAndSpoilsNeitherLaterStepsNorOtherLane
   EXPECT_THAT(evaluation.warnings, Contains(HasSubstr("penalty")));
 }
 
+TEST(ClosedLoop, GivesUpPastTheFailuresAllowedWithOneAnswerOnAnyThreads) {
+  CompiledProblem problem =
+      one_step({"states.x.min=-1", "states.x.max=1", "define.shake=0.8", "training.episodes=200"});
+  const Evaluation whole = problem.evaluate();
+  ASSERT_GT(whole.failed_solves, 20);
+  problem.request.most_failures = whole.failed_solves;
+  EXPECT_EQ(problem.evaluate().returns, whole.returns);
+
+  problem.request.most_failures = 4;
+  for (const int threads : {1, 2}) {
+    problem.request.threads = threads;
+    const Evaluation part = problem.evaluate();
+    EXPECT_EQ(part.solves, whole.solves);
+    EXPECT_EQ(part.failed_solves, 5);
+    ASSERT_EQ(part.failures.size(), 5);
+    EXPECT_EQ(part.failures[4].state, whole.failures[4].state);
+  }
+}
+
 // x₁ = x + u + v, held by x₁ ≤ θ and v = θ u, each written twice. So u = (θ - x) / (1 + θ).
 TEST(Sensitivities, AreRightWhereConstraintsAreWrittenTwice) {
   const Solution solution = CompiledProblem::from_text(R"toml(
