@@ -55,8 +55,13 @@ HistoryRow Ledger::make_row(const Evaluation& evaluation, int iteration, std::in
           .mean_return = evaluation.mean_return,
           .standard_error = evaluation.standard_error,
           .failed_solves = evaluation.failed_solves,
-          .seconds = std::chrono::duration<double>(Clock::now() - row_began_).count(),
+          .seconds = end_row(),
           .parameters = std::move(point)};
+}
+
+double Ledger::end_row() {
+  const std::optional<Clock::time_point> began = std::exchange(row_began_, std::nullopt);
+  return began ? std::chrono::duration<double>(Clock::now() - *began).count() : 0;
 }
 
 bool Ledger::announce_row() const { return !observer_.on_row || observer_.on_row(progress_); }
@@ -81,12 +86,14 @@ TrainingResult Ledger::conclude(const Stop& stop, std::int64_t episodes) {
   result_.chosen_row = chosen_row(task_, history);
   result_.parameters = history[result_.chosen_row].parameters;
   result_.episodes = episodes;
+  result_.seconds = end_row();  // of steps that were rejected after the last row
   for (const HistoryRow& row : history) {
     result_.failed_solves += row.failed_solves;
     result_.seconds += row.seconds;
   }
   if (result_.same_episodes) {
     if (const auto warning = passed_over_warning(history, result_.chosen_row)) warn_of_result(*warning);
+    if (const auto warning = overshoot_warning(history, result_.chosen_row)) warn_of_result(*warning);
   }
   if (task_.fresh_rollout) validate();
   return std::move(result_);

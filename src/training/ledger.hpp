@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -39,11 +40,13 @@ class Ledger {
 
   void warn_of_result(const std::string& warning);
   void validate();
+  // The seconds since begin_row(), once.
+  double end_row();
 
   const Task& task_;
   Progress& progress_;
   const Observer& observer_;
-  Clock::time_point row_began_;
+  std::optional<Clock::time_point> row_began_;
   TrainingResult result_;
 };
 

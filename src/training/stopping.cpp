@@ -88,7 +88,8 @@ Stop stop_for_failures(int iteration, const Evaluation& trial) {
       fmt::format(
           "Stopped at iteration {}: at least {} of {} solves fail after the next step{}, even a much shorter "
           "one. Give the parameters a `min` and `max` that keep the MPC solvable, or "
-          "soften its hard constraints with a `penalty`.",
+          "soften its hard constraints with a `penalty`. With the paper's methods, try a lower "
+          "`learning_rate` first.",
           iteration, trial.failed_solves, trial.solves, first_cause(trial))};
 }
 

@@ -52,6 +52,14 @@ std::optional<std::string> passed_over_warning(std::span<const HistoryRow> histo
       highest->iteration, highest->mean_return, highest->failed_solves, chosen);
 }
 
+std::optional<std::string> overshoot_warning(std::span<const HistoryRow> history, std::size_t chosen) {
+  const HistoryRow& start = history.front();
+  if (chosen > 0 || history.back().mean_return >= start.mean_return - 2 * start.standard_error)
+    return std::nullopt;
+  return "no iteration beat the start, and the last is clearly worse: the steps are probably too long. Lower "
+         "`learning_rate`, or set method = \"auto\", which needs none";
+}
+
 std::vector<std::string> validation_warnings(const Validation& validation) {
   std::vector<std::string> warnings;
   if (validation.after + 2 * validation.standard_error < validation.before) {

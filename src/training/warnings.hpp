@@ -19,6 +19,9 @@ std::string shortened_step_warning(int iteration, int halvings, StopReason obsta
 // If a row with a higher return was not chosen, because of its failed solves.
 std::optional<std::string> passed_over_warning(std::span<const HistoryRow> history, std::size_t chosen);
 
+// For rows on the same episodes: if the result is the start, and training ended well below it.
+std::optional<std::string> overshoot_warning(std::span<const HistoryRow> history, std::size_t chosen);
+
 std::vector<std::string> validation_warnings(const Validation& validation);
 
 }  // namespace gnmpc::training

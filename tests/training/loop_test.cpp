@@ -115,6 +115,20 @@ TEST(TrainingLoop, TheResultIsTheBestRowOnFixedEpisodesAndTheLastWhenResampling)
   EXPECT_LT(result.history[1].mean_return, -1.5) << "iteration 1 runs batch 1, which is worse by 1";
 }
 
+TEST(TrainingLoop, ARunThatOnlyLosesNamesTheLearningRate) {
+  EXPECT_THAT(run(scalar_task({.method = "gradient", .iterations = 1, .learning_rate = 0.4})).warnings,
+              ElementsAre(HasSubstr("`learning_rate`")));
+  EXPECT_THAT(run(scalar_task({.method = "gradient", .iterations = 1})).warnings, ElementsAre());
+}
+
+TEST(TrainingLoop, TheTimeIncludesStepsThatWereRejectedAtTheEnd) {
+  const TrainingResult result = run(scalar_task({}, [](double theta, Evaluation& evaluation) {
+    if (theta != 0.6) evaluation.failed_solves = 500;
+  }));
+  ASSERT_EQ(result.history.size(), 1);
+  EXPECT_GT(result.seconds, result.history[0].seconds);
+}
+
 TEST(TrainingLoop, ParametersStayWithinTheirBounds) {
   Task task = scalar_task({.iterations = 10});
   task.parameters[0].max = 0.65;
