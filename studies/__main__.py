@@ -6,7 +6,7 @@ from pathlib import Path
 
 from studies.lab import Lab
 
-STUDIES = ("scalar", "learning", "td3", "trajectories", "noise", "methods", "budgets", "scaling")
+STUDIES = ("scalar", "learning", "td3", "trajectories", "noise", "methods", "budgets", "scaling", "starts")
 
 
 def main() -> None:

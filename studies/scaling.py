@@ -32,7 +32,7 @@ def scaled_by(scale: float) -> dict[str, float | str]:
     return {"define.xi": scale, "mpc.define.E_ad": "(1 + xi * theta_E_ad) * 0.95 * E_ad"}
 
 
-def _start(number: int, size: int, scale: float) -> Array:
+def random_start(number: int, size: int, scale: float) -> Array:
     """The paper's distributions. A start is the same controller at every ξ; the terminal cost starts at 0."""
     widths = np.array([0.1 / scale, 0.5, *[0.1] * 11, *[0.0] * 20])
     return np.asarray(widths * np.random.default_rng(number).uniform(-1, 1, widths.size))[:size]
@@ -43,7 +43,7 @@ def _from_each_start(lab: Lab, size: int, method: str, scale: float, rate: float
     name = f"{size} {method}{f' alpha={rate}' if rate else ''} xi={scale:g}"
     options = {"method": method, "learning_rate": rate, "iterations": lab.size(100, 2), **lab.paper_episodes}
     return [
-        lab.train("scaling", f"{name} start={number}", problem, _start(number, size, scale), **options)
+        lab.train("scaling", f"{name} start={number}", problem, random_start(number, size, scale), **options)
         for number in range(1, lab.size(5, 2) + 1)
     ]
 

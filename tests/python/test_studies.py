@@ -21,6 +21,7 @@ def run(name, folder):
     [
         "learning",
         "scaling",
+        "starts",
         "noise",
         "methods",
         pytest.param("td3", marks=pytest.mark.torch),
