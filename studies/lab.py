@@ -72,9 +72,7 @@ class Lab:
         """Trains, unless that run is kept. `judge` replaces each row's return, and is not timed."""
 
         def produce() -> Run:
-            began = time.process_time()
-            result = gnmpc.train(problem, start, validation_episodes=0, progress=False, **options)
-            seconds = time.process_time() - began
+            result, seconds = _timed_training(problem, start, **options)
             history = result.history
             returns = np.array([judge(row) if judge else row.mean_return for row in history])
             print(f"{study}: {name}: {returns[0]:.2f} to {returns[-1]:.2f} in {seconds:.0f} s", flush=True)
@@ -95,11 +93,7 @@ class Lab:
         """As `train`, but holds the judged return of the result alone, and all the episodes that ran."""
 
         def produce() -> Run:
-            began = time.process_time()
-            found = gnmpc.train(
-                problem, validation_episodes=0, progress=False, threads=self.threads, **options
-            )
-            seconds = time.process_time() - began
+            found, seconds = _timed_training(problem, None, threads=self.threads, **options)
             used, judged = np.array([float(found.episodes)]), np.array([judge(found.parameters)])
             return Run(name, seconds, found.failed_solves, found.stop_reason, used, judged, np.empty(0))
 
@@ -115,6 +109,15 @@ class Lab:
     def write_picture(self, name: str, figure: Figure) -> None:
         self.pictures.mkdir(parents=True, exist_ok=True)
         figure.savefig(self.pictures / f"{name}.png", dpi=100, metadata={"Software": None})
+
+
+def _timed_training(
+    problem: gnmpc.Problem, start: ArrayLike | None, **options: Any
+) -> tuple[gnmpc.TrainingResult, float]:
+    """The result, and its core-seconds."""
+    began = time.process_time()
+    result = gnmpc.train(problem, start, validation_episodes=0, progress=False, **options)
+    return result, time.process_time() - began
 
 
 _COLUMNS = ["run", "core_seconds", "failed_solves", "ending", "episodes", "returns", "parameters"]
