@@ -6,7 +6,7 @@
 #include <limits>
 
 #include "check/linear_algebra.hpp"
-#include "kernel/radau_tableau.hpp"
+#include "kernel/integrators/radau_tableau.hpp"
 
 namespace gnmpc::checks {
 namespace {

@@ -101,8 +101,8 @@ std::string numbers_struct(const problem::Model& model, const runtime::Standalon
 std::string controller_source(const problem::Model& model, std::span<const double> parameters) {
   const runtime::StandaloneModel standalone = runtime::generate_standalone_model(model);
   Amalgamation kernel;
-  kernel.add("lane_math.hpp");
-  kernel.add("deployed.hpp");
+  kernel.add("simd/lane_math.hpp");
+  kernel.add("closed_loop/deployed.hpp");
   std::string includes;
   for (const std::string& line : kernel.system_includes) includes += line + '\n';
   return fmt::format(R"({}

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "kernel/closed_loop.hpp"
-#include "kernel/discrete.hpp"
-#include "kernel/explicit_policy.hpp"
-#include "kernel/mpc_controller.hpp"
-#include "kernel/radau.hpp"
-#include "kernel/rk4.hpp"
-#include "kernel/single_solve.hpp"
+#include "kernel/closed_loop/closed_loop.hpp"
+#include "kernel/closed_loop/explicit_policy.hpp"
+#include "kernel/closed_loop/mpc_controller.hpp"
+#include "kernel/closed_loop/single_solve.hpp"
+#include "kernel/integrators/discrete.hpp"
+#include "kernel/integrators/radau.hpp"
+#include "kernel/integrators/rk4.hpp"
 
 // The functions behind a kernel's Entries. This is the one header that generated code includes.
 namespace gnmpc::kernel {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernel/pattern.hpp"
+#include "kernel/algebra/pattern.hpp"
 
 // What the kernel expects of a model's functions. Each is a struct F for f(w; θ), with
 //

@@ -1,6 +1,6 @@
 gnmpc_part(runtime gnmpc_problem ${CMAKE_DL_LIBS})
 
-file(GLOB kernel_headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/kernel/*.hpp)
+file(GLOB_RECURSE kernel_headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/kernel/*.hpp)
 set(embedded ${CMAKE_CURRENT_BINARY_DIR}/kernel_headers.cpp)
 add_custom_command(
   OUTPUT ${embedded}

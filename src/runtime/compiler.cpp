@@ -162,9 +162,11 @@ std::string Compiler::fingerprint() const {
 }
 
 fs::path Compiler::build(const std::string& source, const fs::path& folder) const {
-  fs::create_directories(folder / "kernel");
-  for (const EmbeddedFile& header : kernel_headers())
-    write_file(folder / "kernel" / header.name, header.text);
+  for (const EmbeddedFile& header : kernel_headers()) {
+    const fs::path path = folder / "kernel" / header.name;
+    fs::create_directories(path.parent_path());
+    write_file(path, header.text);
+  }
   write_file(folder / "model.cpp", source);
   fs::path library = folder / "model.so";
   std::vector<std::string> command = command_;

@@ -1,5 +1,5 @@
 # Writes OUTPUT, which defines kernel_headers() from the headers in FOLDER.
-file(GLOB headers RELATIVE ${FOLDER} ${FOLDER}/*.hpp)
+file(GLOB_RECURSE headers RELATIVE ${FOLDER} ${FOLDER}/*.hpp)
 set(text "#include \"runtime/kernel_headers.hpp\"\n\nnamespace gnmpc::runtime {\n\nconstexpr EmbeddedFile kFiles[] = {\n")
 foreach(header ${headers})
   file(READ ${FOLDER}/${header} content)

@@ -28,7 +28,8 @@ struct StandaloneModel {
   bool small = false;  // wants GNMPC_SMALL_MODEL
   // For the namespace gnmpc::kernel. It defines `Controller`.
   std::string source;
-  // The members constants(), stage_constants() and kConstants of kernel/deployed.hpp. They read kData[].
+  // The members constants(), stage_constants() and kConstants of kernel/closed_loop/deployed.hpp. They read
+  // kData[].
   std::string tables;
   std::vector<double> data;
 };

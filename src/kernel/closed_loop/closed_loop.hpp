@@ -1,0 +1,188 @@
+#pragma once
+
+#include "kernel/arena.hpp"
+#include "kernel/closed_loop/value_recursion.hpp"
+
+namespace gnmpc::kernel {
+
+// As gnmpc::Derivatives.
+enum DerivativeLevel : int { kReturnOnly, kGradient, kGaussNewton, kNewtonTerm };
+
+// One episode per lane: forwards through the steps, then backwards for the derivatives. A lane moves on
+// to its next step without waiting for the slowest; that changes when it computes, never what.
+template <class Controller, class P>
+class ClosedLoop {
+ public:
+  using V = typename P::V;
+  using M = typename Controller::Model;
+
+  ClosedLoop(Arena& arena, const Setup& setup, const RolloutCall& call)
+      : setup_(setup),
+        call_(call),
+        controller_(Controller::place(arena, setup, wants_second_order() ? call.steps : 0)),
+        work_(arena.take<Work>()),
+        tape_(call.sensitivities != nullptr
+                  ? reinterpret_cast<Sensitivities<M>*>(call.sensitivities)
+                  : arena.take<Sensitivities<M>>(call.derivatives > kReturnOnly ? call.steps : 0)),
+        curvatures_(arena.take<V>(wants_second_order() ? kStateSquare + kParameterSquare : 0)) {}
+
+  void run() {
+    for (int index = 0; index < kWidth<V>; ++index) set_lane(lane_numbers_, index, index);
+    if (call_.sensitivities == nullptr) run_forwards();
+    if (call_.derivatives > kReturnOnly) run_backwards();
+  }
+
+ private:
+  static constexpr int kLanes = kWidth<V>;
+  static constexpr std::size_t kStateSquare = std::size_t{M::kStates} * M::kStates;
+  static constexpr std::size_t kParameterSquare = std::size_t{M::kParameters} * M::kParameters;
+
+  struct Work {
+    Plant<P> plant;
+    Sensitivities<M> sensitivities;
+    ValueRecursion<P, M> recursion;
+  };
+
+  [[nodiscard]] bool wants_policy_curvature() const {
+    return call_.exact_curvature != 0 && call_.derivatives >= kGaussNewton;
+  }
+  [[nodiscard]] bool wants_second_order() const {
+    return call_.derivatives == kNewtonTerm || wants_policy_curvature();
+  }
+  [[nodiscard]] Mask<V> used_lanes() const { return lane_numbers_ < static_cast<double>(call_.lanes); }
+
+  // Where element i of a row of `size` stands, at one lane's step.
+  [[nodiscard]] std::size_t place(int index, int size, int i) const {
+    return (static_cast<std::size_t>(steps_[index]) * size + i) * kLanes + index;
+  }
+
+  void run_forwards() {
+    // Handing over costs a pass through all lanes, so it waits until enough of them gain from it.
+    constexpr int kEighths = 3;
+    constexpr int kEighthsWithDerivatives = 5;
+    const int quorum = call_.derivatives > kReturnOnly ? kEighthsWithDerivatives : kEighths;
+    Mask<V> live = used_lanes();
+    controller_->clear();
+    start_solves(live, Mask<V>{});
+    while (any(live)) {
+      controller_->find_step();
+      const Mask<V> ready = live && !controller_->running();
+      const bool hand_over = 8 * count(ready) >= quorum * count(live);
+      if (hand_over) record(ready);
+      controller_->take_step();
+      if (!hand_over) continue;
+      const Mask<V> continuing = step_plant(ready);
+      live = (live && !ready) || continuing;
+      start_solves(continuing, continuing);
+    }
+  }
+
+  [[gnu::noinline]] void start_solves(Mask<V> lanes, Mask<V> warm) {
+    V state[M::kStates] = {};
+    V time{};
+    const double* signals[kLanes] = {};
+    for (int index = 0; index < kLanes; ++index) {
+      if (!lane(lanes, index)) continue;
+      for (int i = 0; i < M::kStates; ++i) {
+        const double noise = i < P::kSharedStates ? call_.sensor_noise[place(index, P::kSharedStates, i)] : 0;
+        set_lane(state[i], index, call_.states[place(index, P::kStates, Plant<P>::observed(i))] + noise);
+      }
+      set_lane(time, index, steps_[index] * setup_.sample_time);
+      signals[index] = call_.signals + steps_[index] * P::kSignals;
+    }
+    controller_->start(lanes, warm, state, time, signals);
+  }
+
+  // Keeps the lanes' actions and outcomes, and what the backward pass needs. A failed solve leaves zeros.
+  [[gnu::noinline]] void record(Mask<V> lanes) {
+    V outcome[kOutcomeSize];
+    controller_->report(outcome);
+    Sensitivities<M>& sensitivities = work_->sensitivities;
+    if (call_.derivatives > kReturnOnly) {
+      const Mask<V> singular =
+          controller_->differentiate(lanes && outcome[kStatus] == double{kSolved}, sensitivities);
+      assign(singular, outcome[kStatus], splat<V>(kNoDerivative));
+      const Mask<V> failed = outcome[kStatus] != double{kSolved};
+      if (any(lanes && failed)) zero_all<V>(failed, sensitivities);
+    }
+    for (int index = 0; index < kLanes; ++index) {
+      if (!lane(lanes, index)) continue;
+      for (int c = 0; c < M::kInputs; ++c)
+        call_.actions[place(index, M::kInputs, c)] = lane(controller_->action()[c], index);
+      for (int i = 0; i < kOutcomeSize; ++i)
+        call_.outcomes[place(index, kOutcomeSize, i)] = lane(outcome[i], index);
+      if (call_.derivatives > kReturnOnly) copy_lane<V>(index, tape_[steps_[index]], sensitivities);
+      if constexpr (Controller::kSecondOrder) {
+        if (wants_second_order()) controller_->remember(index, steps_[index]);
+      }
+    }
+    controller_->release(lanes);
+  }
+
+  // Returns the lanes that have a next step. An episode whose state is not finite ends; the host sees why.
+  [[gnu::noinline]] Mask<V> step_plant(Mask<V> lanes) {
+    for (int index = 0; index < kLanes; ++index) {
+      if (lane(lanes, index))
+        work_->plant.load(call_, steps_[index] * setup_.sample_time, index, steps_[index]);
+    }
+    work_->plant.advance(setup_, call_, lanes, steps_);
+    V goes_on{};
+    for (int index = 0; index < kLanes; ++index) {
+      if (!lane(lanes, index)) continue;
+      bool alive = ++steps_[index] < call_.steps;
+      for (int i = 0; i < P::kStates; ++i)
+        alive = alive && is_finite(call_.states[place(index, P::kStates, i)]);
+      set_lane(goes_on, index, alive ? 1 : 0);
+    }
+    return goes_on != 0;
+  }
+
+  [[gnu::noinline]] void run_backwards() {
+    const bool second_order = call_.derivatives >= kGaussNewton;
+    ValueRecursion<P, M>& recursion = work_->recursion;
+    recursion.clear(every_lane<V>());
+    for (int step = call_.steps - 1; step >= 0; --step) {
+      const double weight = __builtin_pow(call_.discount, step);
+      for (int index = 0; index < kLanes; ++index)
+        work_->plant.load(call_, step * setup_.sample_time, index, step);
+      recursion.form_q(setup_, call_, work_->plant, used_lanes(), second_order, step + 1 == call_.steps);
+      recursion.add_gradient(tape_[step], weight, reinterpret_cast<V*>(call_.gradient));
+      if (second_order)
+        recursion.add_gauss_newton(tape_[step], weight, reinterpret_cast<V*>(call_.gauss_newton));
+      if constexpr (Controller::kSecondOrder) {
+        if (wants_second_order()) add_second_order(step, weight);
+      }
+      recursion.close_loop(tape_[step], second_order, wants_policy_curvature() ? curvatures_ : nullptr);
+      if (call_.lengths != nullptr) recursion.clear(*reinterpret_cast<const V*>(call_.lengths) <= 1.0 * step);
+    }
+  }
+
+  // M₁ += weight · Q_a · π_θθ, and leaves Q_a · π_ss at the start of `curvatures_`.
+  void add_second_order(int step, double weight) {
+    V& status = reinterpret_cast<V*>(call_.outcomes)[step * kOutcomeSize + kStatus];
+    Mask<V> solved = used_lanes() && status == double{kSolved};
+    V* of_parameters = call_.derivatives == kNewtonTerm ? curvatures_ + kStateSquare : nullptr;
+    controller_->recall(solved, step);
+    const Mask<V> singular = controller_->differentiate_twice(
+        solved, work_->recursion.q_action(), wants_policy_curvature() ? curvatures_ : nullptr, of_parameters);
+    assign(solved && singular, status, splat<V>(kNoDerivative));
+    solved = solved && !singular;
+    for (std::size_t i = 0; i < kStateSquare; ++i) assign(!solved, curvatures_[i], V{});
+    auto* sum = reinterpret_cast<V*>(call_.newton_term);
+    for (int i = 0; of_parameters != nullptr && i < M::kParameters; ++i) {
+      for (int n = i * M::kParameters; n <= i * M::kParameters + i; ++n)
+        assign(solved, sum[n], sum[n] + weight * of_parameters[n]);
+    }
+  }
+
+  V lane_numbers_{};
+  const Setup& setup_;
+  const RolloutCall& call_;
+  Controller* controller_;
+  Work* work_;
+  Sensitivities<M>* tape_;
+  V* curvatures_;
+  int steps_[kLanes] = {};
+};
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,145 @@
+#pragma once
+
+#include "kernel/interior_point/solver.hpp"
+#include "kernel/sensitivity/second_order.hpp"
+
+namespace gnmpc::kernel {
+
+// An MPC as the closed loop sees it. ExplicitPolicy has the same members.
+template <class M, bool kWithSecondOrder>
+class MpcController {
+ public:
+  using Model = M;
+  using V = typename M::V;
+  static constexpr bool kSecondOrder = kWithSecondOrder;
+
+  // Returns null if the arena only counts. `solutions` is how many remember() may keep.
+  static MpcController* place(Arena& arena, const Setup& setup, int solutions) {
+    auto* self = arena.take<MpcController>();
+    auto* stages = arena.take<StageNode<M>>(setup.horizon);
+    if (self != nullptr) self->solver_.attach(setup, stages);
+    if constexpr (kSecondOrder) {
+      auto* second_order = SecondOrder<M>::place(arena, setup.horizon);
+      auto* memories = arena.take<Memory>(solutions);
+      auto* stage_memories = arena.take<NodeMemory<StageNode<M>>>(std::size_t{1} * solutions * setup.horizon);
+      if (self != nullptr) {
+        self->second_order_ = second_order;
+        self->memories_ = memories;
+        self->stage_memories_ = stage_memories;
+      }
+    }
+    return self;
+  }
+
+  void clear() { solver_.clear(); }
+
+  // `signals[lane]` has a row per node.
+  void start(Mask<V> lanes, Mask<V> warm, const V* state, V time, const double* const* signals) {
+    Horizon<M>& horizon = solver_.horizon;
+    horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
+      assign(lanes, node.time, time + k * horizon.setup->sample_time);
+      for (int index = 0; index < kWidth<V>; ++index) {
+        if (!lane(lanes, index)) continue;
+        for (int i = 0; i < M::kSignals; ++i)
+          set_lane(node.signals[i], index, signals[index][k * M::kSignals + i]);
+      }
+    });
+    solver_.start(lanes, warm, state);
+  }
+
+  void find_step() { solver_.find_step(); }
+  void take_step() { solver_.take_step(); }
+  void pause() { solver_.pause(); }
+  void polish() { solver_.polish(); }
+  void release(Mask<V> lanes) { solver_.release(lanes); }
+  [[nodiscard]] Mask<V> running() const { return solver_.running(); }
+  [[nodiscard]] const V* action() const { return solver_.action(); }
+
+  void report(V* outcome) const {
+    outcome[kStatus] = solver_.status;
+    outcome[kIterations] = solver_.iterations;
+    outcome[kBrokenRow] = solver_.broken_row;
+  }
+
+  // Of lanes that the last find_step() left solved.
+  void describe(V* cost, V* residual, V* plan) {
+    Horizon<M>& horizon = solver_.horizon;
+    *cost = optimal_cost(horizon);
+    if (residual != nullptr) *residual = kkt_residual(horizon);
+    horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
+      for (int i = 0; i < NodeType<decltype(node)>::kSize; ++i) {
+        plan[k * Horizon<M>::kSize + i] = node.iterate.w[i] + node.systems[kNewton].dw[i];
+      }
+    });
+  }
+
+  // Likewise. Returns the lanes whose action has no derivative.
+  Mask<V> differentiate(Mask<V> lanes, Sensitivities<M>& out) {
+    const Mask<V> singular = find_sensitivities(solver_.horizon, inexact(lanes), out);
+    return lanes && (singular || solver_.horizon.steep || !out.are_finite());
+  }
+
+  // The lower triangles of weights · π_ss and weights · π_θθ; either may be null. Returns the lanes in
+  // which they do not exist.
+  Mask<V> differentiate_twice(Mask<V> lanes, const V* weights, V* of_state, V* of_parameters) {
+    const Mask<V> stiff = inexact(lanes);
+    Mask<V> singular = second_order_->expand(solver_.horizon, weights, stiff);
+    if (of_state != nullptr)
+      singular = second_order_->contract(solver_.horizon, false, stiff, of_state) || singular;
+    if (of_parameters != nullptr)
+      singular = second_order_->contract(solver_.horizon, true, stiff, of_parameters) || singular;
+    return singular;
+  }
+
+  // Keeps one lane's solution under a number, and brings all lanes' back with their factors.
+  void remember(int index, int number) {
+    each_memory(number, [&](auto& memory, const auto& live) { copy_lane<V>(index, memory, live); });
+  }
+  void recall(Mask<V> lanes, int number) {
+    each_memory(number,
+                [&](const auto& memory, auto& live) { assign_all<V>(every_lane<V>(), live, memory); });
+    solver_.factor(lanes);
+  }
+
+ private:
+  template <class N>
+  struct NodeMemory {
+    typename N::Iterate iterate;
+    V time;
+    V signals[extent(M::kSignals)];
+  };
+  struct Memory {
+    NodeMemory<TerminalNode<M>> last;
+    Scaling<M> scaling;
+    V barrier;
+    V last_regularisation;
+  };
+
+  template <class Visit>
+  void each_memory(int number, const Visit& visit) {
+    Horizon<M>& horizon = solver_.horizon;
+    const auto visit_node = [&](auto& memory, auto& node) {
+      visit(memory.iterate, node.iterate);
+      visit(memory.time, node.time);
+      visit(memory.signals, node.signals);
+    };
+    for (int k = 0; k < horizon.length; ++k)
+      visit_node(stage_memories_[number * horizon.length + k], horizon.stages[k]);
+    Memory& memory = memories_[number];
+    visit_node(memory.last, horizon.last);
+    visit(memory.scaling, horizon.scaling);
+    visit(memory.barrier, horizon.barrier);
+    visit(memory.last_regularisation, solver_.last_regularisation);
+  }
+
+  Mask<V> inexact(Mask<V> lanes) {
+    return lanes && (solver_.regularisation > 0 || has_stiff_rows(solver_.horizon));
+  }
+
+  Solver<M> solver_;
+  SecondOrder<M>* second_order_;
+  Memory* memories_;
+  NodeMemory<StageNode<M>>* stage_memories_;
+};
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,72 @@
+#pragma once
+
+#include "kernel/arena.hpp"
+#include "kernel/sensitivity/sensitivities.hpp"
+
+namespace gnmpc::kernel {
+
+// One solve in each lane, outside the closed loop.
+template <class Controller>
+class SingleSolve {
+ public:
+  using V = typename Controller::V;
+  using M = typename Controller::Model;
+
+  SingleSolve(Arena& arena, const Setup& setup)
+      : controller_(Controller::place(arena, setup, 0)), sensitivities_(arena.take<Sensitivities<M>>()) {}
+
+  void run(const SolveCall& call) {
+    V numbers{};
+    for (int index = 0; index < kWidth<V>; ++index) set_lane(numbers, index, index);
+    const Mask<V> lanes = numbers < static_cast<double>(call.lanes);
+    controller_->clear();
+    controller_->start(lanes, call.warm != 0 ? lanes : Mask<V>{}, vectors(call.state), *vectors(call.time),
+                       call.signals);
+    for (int iteration = 1; any(controller_->running()); ++iteration) {
+      controller_->find_step();
+      if (any(controller_->running())) controller_->take_step();
+      if (iteration == call.iteration_limit) controller_->pause();
+    }
+    if (call.polish != 0) controller_->polish();
+    V* outcome = vectors(call.outcome);
+    controller_->report(outcome);
+    for (int c = 0; c < M::kInputs; ++c) vectors(call.action)[c] = controller_->action()[c];
+    if (call.plan != nullptr) {
+      controller_->describe(vectors(call.cost), call.polish != 0 ? vectors(call.kkt_residual) : nullptr,
+                            vectors(call.plan));
+    }
+    if (call.sensitivities > 0) {
+      const Mask<V> singular = differentiate(call, lanes && outcome[kStatus] == double{kSolved});
+      assign(singular, outcome[kStatus], splat<V>(kNoDerivative));
+    }
+  }
+
+ private:
+  static V* vectors(double* data) { return reinterpret_cast<V*>(data); }
+  static const V* vectors(const double* data) { return reinterpret_cast<const V*>(data); }
+
+  Mask<V> differentiate(const SolveCall& call, Mask<V> solved) {
+    Mask<V> singular = controller_->differentiate(solved, *sensitivities_);
+    for (int c = 0; c < M::kInputs; ++c) {
+      for (int i = 0; i < M::kStates; ++i)
+        vectors(call.d_state)[c * M::kStates + i] = sensitivities_->state[c][i];
+      for (int i = 0; i < M::kParameters; ++i)
+        vectors(call.d_parameters)[c * M::kParameters + i] = sensitivities_->parameters[c][i];
+      if constexpr (Controller::kSecondOrder) {
+        if (call.sensitivities < 2) continue;
+        V chosen[M::kInputs] = {};
+        chosen[c] = splat<V>(1);
+        singular = controller_->differentiate_twice(
+                       solved, chosen, vectors(call.d2_state) + c * M::kStates * M::kStates,
+                       vectors(call.d2_parameters) + c * M::kParameters * M::kParameters) ||
+                   singular;
+      }
+    }
+    return singular;
+  }
+
+  Controller* controller_;
+  Sensitivities<M>* sensitivities_;
+};
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,129 @@
+#pragma once
+
+#include "kernel/closed_loop/plant.hpp"
+#include "kernel/sensitivity/sensitivities.hpp"
+
+// The derivatives of the value function, backwards through an episode. With y = (s, a) and the plant's
+// derivatives multiplied by the damping:
+//
+//   Q_y = R_y + γ f_yᵀ V′_s                          V_s  = Q_s + π_sᵀ Q_a
+//   Q_yy = R_yy + γ (f_yᵀ V′_ss f_y + V′_s · f_yy)   V_ss = [I; π_s]ᵀ Q_yy [I; π_s]
+namespace gnmpc::kernel {
+
+template <class P, class M>
+class ValueRecursion {
+ public:
+  using V = typename P::V;
+  static constexpr int kStates = P::kStates;
+  static constexpr int kInputs = P::kInputs;
+  static constexpr int kSize = kStates + kInputs;
+  static constexpr int kParameters = M::kParameters;
+
+  // The value after the last step.
+  void clear(Mask<V> lanes) {
+    zero_all<V>(lanes, value_gradient_);
+    zero_all<V>(lanes, value_hessian_);
+  }
+
+  // Q at the step that the plant has loaded.
+  GNMPC_PASS void form_q(const Setup& setup, const RolloutCall& call, Plant<P>& plant, Mask<V> lanes,
+                         bool second_order, bool last_step) {
+    using Reward = typename P::Reward;
+    V reward;
+    V saved[extent(Reward::kSaved)];
+    Reward::jacobian(plant.context(setup), plant.w, &reward, reward_gradient_, saved);
+    for (int j = 0; j < kSize; ++j) {
+      q_[j] = Reward::kJacobian.has(0, j) ? entry<Reward::kJacobian>(reward_gradient_, 0, j) : V{};
+      for (int i = 0; second_order && i <= j; ++i) q_hessian_[j][i] = V{};
+    }
+    const V one = splat<V>(1);
+    if (second_order) Reward::hessian(plant.context(setup), plant.w, saved, &one, q_hessian_);
+    if (last_step) return;
+
+    V costate[kStates];
+    for (int i = 0; i < kStates; ++i) costate[i] = call.discount * call.damping * value_gradient_[i];
+    plant.linearise(setup, lanes, costate);
+    const auto& jacobian = plant.transition.jacobian;
+    for (int j = 0; j < kSize; ++j) q_[j] = add_column_product<kTransition<P>>(q_[j], jacobian, j, costate);
+    if (!second_order) return;
+    add_entries<IntegratorOf<P>::kCurvature>(q_hessian_, plant.transition.curvature);
+    for (int j = 0; j < kSize; ++j) {
+      V pulled[kStates];
+      for (int i = 0; i < kStates; ++i) {
+        pulled[i] = call.discount * call.damping * call.damping *
+                    add_column_product<kTransition<P>>(V{}, jacobian, j, value_hessian_[i]);
+      }
+      for (int i = j; i < kSize; ++i)
+        q_hessian_[i][j] = add_column_product<kTransition<P>>(q_hessian_[i][j], jacobian, i, pulled);
+    }
+  }
+
+  [[nodiscard]] const V* q_action() const { return q_ + kStates; }
+
+  // g += weight · π_θᵀ Q_a
+  void add_gradient(const Sensitivities<M>& policy, double weight, V* __restrict gradient) const {
+    for (int c = 0; c < kInputs; ++c) {
+      const V pull = weight * q_[kStates + c];
+      for (int p = 0; p < kParameters; ++p) gradient[p] += pull * policy.parameters[c][p];
+    }
+  }
+
+  // M₂ += weight · π_θᵀ Q_aa π_θ, on the lower triangle.
+  GNMPC_PASS void add_gauss_newton(const Sensitivities<M>& policy, double weight,
+                                   V* __restrict matrix) const {
+    for (int p = 0; p < kParameters; ++p) {
+      V pull[kInputs] = {};
+      for (int c = 0; c < kInputs; ++c) {
+        for (int d = 0; d < kInputs; ++d)
+          pull[c] += weight * q_entry(kStates + c, kStates + d) * policy.parameters[d][p];
+      }
+      for (int other = 0; other <= p; ++other) {
+        V sum = matrix[p * kParameters + other];
+#pragma GCC unroll 8
+        for (int c = 0; c < kInputs; ++c) sum += pull[c] * policy.parameters[c][other];
+        matrix[p * kParameters + other] = sum;
+      }
+    }
+  }
+
+  // V from Q. `policy_curvature` is null, or the lower triangle of Q_a · π_ss.
+  GNMPC_PASS void close_loop(const Sensitivities<M>& policy, bool second_order, const V* policy_curvature) {
+    for (int i = 0; i < M::kStates; ++i) {
+      for (int c = 0; c < kInputs; ++c) feedback_[Plant<P>::observed(i)][c] = policy.state[c][i];
+    }
+    const auto add_feedback = [&](V sum, int i, const auto& on_action) {
+      for (int c = 0; c < kInputs; ++c) sum += feedback_[i][c] * on_action(c);
+      return sum;
+    };
+    for (int i = 0; i < kStates; ++i)
+      value_gradient_[i] = add_feedback(q_[i], i, [&](int c) { return q_[kStates + c]; });
+    if (!second_order) return;
+    for (int j = 0; j < kStates; ++j) {
+      V column[kSize];  // of Q_yy [I; π_s]
+      for (int i = j; i < kSize; ++i)
+        column[i] = add_feedback(q_entry(i, j), j, [&](int c) { return q_entry(i, kStates + c); });
+      for (int i = j; i < kStates; ++i) {
+        value_hessian_[i][j] = value_hessian_[j][i] =
+            add_feedback(column[i], i, [&](int c) { return column[kStates + c]; });
+      }
+    }
+    for (int i = 0; policy_curvature != nullptr && i < M::kStates; ++i) {
+      for (int j = 0; j < M::kStates; ++j) {
+        value_hessian_[Plant<P>::observed(i)][Plant<P>::observed(j)] +=
+            policy_curvature[i >= j ? i * M::kStates + j : j * M::kStates + i];
+      }
+    }
+  }
+
+ private:
+  [[nodiscard]] V q_entry(int i, int j) const { return symmetric_entry(q_hessian_, i, j); }
+
+  V value_gradient_[kStates];
+  V value_hessian_[kStates][kStates];
+  V q_[kSize];
+  V q_hessian_[kSize][kSize];
+  V reward_gradient_[1][kSize];
+  V feedback_[kStates][kInputs];  // π_sᵀ; the rows of hidden states stay zero
+};
+
+}  // namespace gnmpc::kernel

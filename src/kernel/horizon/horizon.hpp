@@ -1,0 +1,202 @@
+#pragma once
+
+#include "kernel/horizon/barrier_row.hpp"
+#include "kernel/integrators/ode_point.hpp"
+#include "kernel/interface.hpp"
+
+// The storage of one optimal control problem per lane. A model M of an MPC has
+//
+//   using V;  kStates, kInputs, kParameters, kSignals, kStageConstants
+//   kPreviousInput[]                 the input that each state after the integrated ones remembers
+//   Dynamics, Stage, Terminal        functions of w = (state, input), and of the state
+//   template <class F> Integrator
+namespace gnmpc::kernel {
+
+// The right-hand sides that share one factorisation. kAdjoint is followed by one more per further input.
+enum SystemSlot : int { kNewton, kCorrection, kDirection, kAdjoint };
+
+// One node's part of the Newton system
+//
+//   H dw + Jᵀ dy + Gᵀ dλ⁺ - dλ + gradient = 0,   G dw - dx⁺ + defect = 0,   J dw - R dy + offset = 0.
+template <class V, int kStates, int kSize, int kRows>
+struct NodeSystem {
+  V gradient[kSize];
+  V defect[kStates];
+  V offset[extent(kRows)];
+
+  V value_gradient[kStates];  // of the cost to go
+  V feedforward[extent(kSize - kStates)];
+
+  V dw[kSize];
+  V dcostate[kStates];
+  V ddual[extent(kRows)];
+};
+
+// The columns that products work on at once. Large models keep that many sums in registers.
+constexpr int kBlock = kSmallModel ? 1 : 8;
+constexpr int padded(int size) { return (size + kBlock - 1) / kBlock * kBlock; }
+
+template <class M, class F, class Stages>
+struct Node {
+  using V = typename M::V;
+  using Function = F;
+  static constexpr int kStates = M::kStates;
+  static constexpr int kSize = F::kVariables;
+  static constexpr int kRows = F::kOutputs - 1;
+  using System = NodeSystem<V, kStates, kSize, kRows>;
+
+  struct Iterate {
+    V w[kSize];
+    V costate[kStates];  // the multiplier of the dynamics that lead here
+    RowVariables<V> rows[extent(kRows)];
+    Stages stages;
+  };
+
+  Iterate iterate;
+  V time;
+  V signals[extent(M::kSignals)];
+
+  V values[1 + kRows];  // the cost, then the rows
+  V jacobian[1 + kRows][kSize];
+  V saved[extent(F::kSaved)];
+  V hessian[kSize][kSize];
+  V gain[extent(kRows)];                      // 1 / R
+  V value_hessian[kStates][padded(kStates)];  // P; the lower triangle, mirrored in large models
+  System systems[kAdjoint + M::kInputs];
+  Iterate trial;
+
+  // The weights of the function's outputs, or their step: the cost's, then each row's.
+  template <class RowWeight>
+  static void fill_weights(V* weights, double cost, int k, const RowWeight& row_weight) {
+    weights[0] = splat<V>(cost);
+    GNMPC_UNROLL
+    for (int i = 0; i < kRows; ++i) weights[1 + i] = is_active(i, k) ? row_weight(i, F::kRow[i].kind) : V{};
+  }
+
+  static constexpr bool is_active(int row, int k) { return k > 0 || F::kRow[row].at_first_stage; }
+
+  // Calls visit(i, kind) for the rows that hold at node k.
+  template <class Visit>
+  static void each_row(int k, const Visit& visit) {
+    GNMPC_UNROLL
+    for (int i = 0; i < kRows; ++i) {
+      if (is_active(i, k)) visit(i, F::kRow[i].kind);
+    }
+  }
+};
+
+template <class M>
+using IntegratorOf = typename M::template Integrator<typename M::Dynamics>;
+
+template <class M>
+using TerminalNode = Node<M, typename M::Terminal, ExplicitIntegrator::Stages>;
+
+template <class M>
+struct StageNode : Node<M, typename M::Stage, typename IntegratorOf<M>::Stages> {
+  // Row c is the column of L that eliminates input c; its diagonal entry is 1 / the pivot.
+  typename M::V elimination[M::kInputs][M::kStates + M::kInputs];
+  Transition<typename M::Dynamics> transition;
+  typename IntegratorOf<M>::Tangents tangents;
+};
+
+// The pattern of G: the integrator's rows, and a 1 for each remembered input.
+template <int kIntegrated, int kSize, int kStates>
+constexpr Pattern<kStates, kSize> with_memory(const Pattern<kIntegrated, kSize>& integrated,
+                                              const int* previous_input) {
+  Pattern<kStates, kSize> all;
+  for (int i = 0; i < kIntegrated; ++i) {
+    for (const int j : integrated.row[i]) all.insert(i, j, integrated.kinds[i][j]);
+  }
+  for (int i = kIntegrated; i < kStates; ++i)
+    all.insert(i, kStates + previous_input[i - kIntegrated], kPlusOne);
+  return all;
+}
+
+template <class M>
+constexpr auto kTransition = with_memory<M::Dynamics::kOutputs, M::kStates + M::kInputs, M::kStates>(
+    IntegratorOf<M>::kJacobian, M::kPreviousInput);
+
+// What makes tolerances, norms and regularisation independent of the user's units.
+template <class M>
+struct Scaling {
+  using V = typename M::V;
+  V cost;
+  V unit[M::kStates + M::kInputs];
+  V inverse_unit[M::kStates + M::kInputs];
+  RowScale<V> stage_rows[M::Stage::kOutputs];
+  RowScale<V> terminal_rows[M::Terminal::kOutputs];
+};
+
+template <class M>
+struct Horizon {
+  using V = typename M::V;
+  static constexpr int kStates = M::kStates;
+  static constexpr int kIntegrated = M::Dynamics::kOutputs;
+  static constexpr int kSize = M::kStates + M::kInputs;
+
+  struct RiccatiWork {
+    V weighted[kStates][padded(kSize)];  // P G
+    V hessian[kSize][padded(kSize)];     // Q; the lower triangle
+  };
+
+  const Setup* setup;
+  int length;
+  StageNode<M>* stages;
+  TerminalNode<M> last;
+  Scaling<M> scaling;
+  V barrier;      // μ, relative to the cost's scale
+  Mask<V> steep;  // where a derivative with respect to the initial state is not finite
+  typename IntegratorOf<M>::Work integrator_work;
+  RiccatiWork riccati_work;
+  V rate_jacobian[kIntegrated][kSize];
+
+  [[nodiscard]] V absolute_barrier() const { return barrier * scaling.cost; }
+
+  template <class N>
+  [[nodiscard]] Context<V> context(const N& node, int k) const {
+    const auto* stage_constants = reinterpret_cast<const V*>(setup->stage_constants);
+    return {reinterpret_cast<const V*>(setup->constants), stage_constants + k * M::kStageConstants,
+            node.signals, nullptr, node.time};
+  }
+
+  [[nodiscard]] Interval<typename M::Dynamics> interval(int k, const V* w) const {
+    return {context(stages[k], k), splat<V>(setup->sample_time), w};
+  }
+
+  // A part of the node after stage k that has the same type in both kinds of node.
+  template <class Part>
+  auto next(int k, const Part& part) {
+    return k + 1 < length ? part(stages[k + 1]) : part(last);
+  }
+  V* next_state(int k) {
+    return next(k, [](auto& node) -> V* { return node.iterate.w; });
+  }
+  V* next_costate(int k) {
+    return next(k, [](auto& node) -> V* { return node.iterate.costate; });
+  }
+  V* next_dcostate(int k, int slot) {
+    return next(k, [slot](auto& node) -> V* { return node.systems[slot].dcostate; });
+  }
+
+  // Calls visit(node, its rows' scales, k) from the first node to the last.
+  template <class Visit>
+  void each_node(const Visit& visit) {
+    for (int k = 0; k < length; ++k) visit(stages[k], scaling.stage_rows, k);
+    visit(last, scaling.terminal_rows, length);
+  }
+};
+
+template <class N>
+using NodeType = std::remove_reference_t<N>;
+
+template <class N>
+constexpr bool kIsStage = NodeType<N>::kSize > NodeType<N>::kStates;
+
+// The state after a stage, from the integrator's result and the stage's w.
+template <class M, class V>
+V successor(const V* integrated, const V* w, int i) {
+  constexpr int kIntegrated = M::Dynamics::kOutputs;
+  return i < kIntegrated ? integrated[i] : w[M::kStates + M::kPreviousInput[i - kIntegrated]];
+}
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,95 @@
+#pragma once
+
+#include "kernel/horizon/horizon.hpp"
+
+// Sets up the Newton system at the iterate, with the exact Hessian of the Lagrangian.
+namespace gnmpc::kernel {
+
+template <class N, class V>
+GNMPC_PASS void evaluate_node(N& __restrict node, const Context<V>& context, const V* __restrict weights) {
+  using F = typename N::Function;
+  F::jacobian(context, node.iterate.w, node.values, node.jacobian, node.saved);
+  F::hessian(context, node.iterate.w, node.saved, weights, node.hessian);
+}
+
+template <class N, class V>
+void fill_multipliers(const N& node, const RowScale<V>* scales, int k, V* weights) {
+  N::fill_weights(weights, 1, k,
+                  [&](int i, RowKind kind) { return multiplier(kind, node.iterate.rows[i], scales[i]); });
+}
+
+// The initial state is given, so the action exists even where a derivative with respect to it does not,
+// as for sqrt at 0. This zeroes such entries, lest they spread. Returns the lanes that had one.
+template <const auto& kPattern, int kStates, class V, int kRows, int kStride>
+[[gnu::noinline]] Mask<V> drop_steep_entries(V (&matrix)[kRows][kStride]) {
+  Mask<V> steep{};
+  for (int j = 0; j < kStates; ++j) {
+    for (const int i : kPattern.column[j]) {
+      steep = steep || !is_finite(matrix[i][j]);
+      assign(!is_finite(matrix[i][j]), matrix[i][j], V{});
+    }
+  }
+  return steep;
+}
+
+// The cost and the rows of one node.
+template <class M, class N, class V = typename M::V>
+void linearise_node(Horizon<M>& horizon, N& node, const RowScale<V>* scales, int k) {
+  using F = typename N::Function;
+  V weights[F::kOutputs];
+  fill_multipliers(node, scales, k, weights);
+  evaluate_node(node, horizon.context(node, k), weights);
+  if constexpr (kIsStage<N>) {
+    if (k == 0) {
+      horizon.steep = drop_steep_entries<F::kJacobian, N::kStates>(node.jacobian);
+      horizon.steep = drop_steep_entries<F::kHessian, N::kStates>(node.hessian) || horizon.steep;
+      horizon.steep = drop_steep_entries<IntegratorOf<M>::kJacobian, N::kStates>(node.transition.jacobian) ||
+                      horizon.steep;
+      horizon.steep =
+          drop_steep_entries<IntegratorOf<M>::kCurvature, N::kStates>(node.transition.curvature) ||
+          horizon.steep;
+    }
+  }
+  auto& system = node.systems[kNewton];
+  GNMPC_UNROLL
+  for (int j = 0; j < N::kSize; ++j) {
+    const V start = j < N::kStates ? -node.iterate.costate[j] : empty_sum<V>();
+    system.gradient[j] = add_column_product<F::kJacobian>(start, node.jacobian, j, weights);
+  }
+  const V barrier = horizon.absolute_barrier();
+  N::each_row(k, [&](int i, RowKind kind) {
+    const auto [resistance, offset] =
+        reduce(kind, node.iterate.rows[i], scales[i], node.values[1 + i], barrier);
+    node.gain[i] =
+        reciprocal(is_elastic(kind) ? resistance + kDualProximity * scales[i].compliance : resistance);
+    system.offset[i] = offset;
+  });
+}
+
+template <class M>
+GNMPC_PASS void linearise_stage(Horizon<M>& horizon, int k) {
+  using V = typename M::V;
+  StageNode<M>& stage = horizon.stages[k];
+  const V* costate = horizon.next_costate(k);
+  const V* next = horizon.next_state(k);
+  IntegratorOf<M>::linearise(horizon.interval(k, stage.iterate.w), stage.iterate.stages, costate,
+                             horizon.integrator_work, stage.tangents, stage.transition);
+  linearise_node(horizon, stage, horizon.scaling.stage_rows, k);
+  auto& system = stage.systems[kNewton];
+  GNMPC_UNROLL
+  for (int j = 0; j < Horizon<M>::kSize; ++j) {
+    system.gradient[j] =
+        add_column_product<kTransition<M>>(system.gradient[j], stage.transition.jacobian, j, costate);
+  }
+  GNMPC_UNROLL
+  for (int i = 0; i < M::kStates; ++i) {
+    system.defect[i] = successor<M>(stage.transition.next, stage.iterate.w, i) - next[i];
+  }
+}
+
+template <class M>
+GNMPC_PASS void linearise_terminal(Horizon<M>& horizon) {
+  linearise_node(horizon, horizon.last, horizon.scaling.terminal_rows, horizon.length);
+}
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,94 @@
+#pragma once
+
+#include "kernel/horizon/riccati_solve.hpp"
+
+// Iterative refinement against the exact KKT matrix. It removes from a sensitivity what the factor has
+// and that matrix has not: the proximal term, any regularisation, and the rounding that stiff rows cause.
+namespace gnmpc::kernel {
+
+// The lanes with an active elastic row. Elsewhere an unregularised factor is exact.
+template <class M, class V = typename M::V>
+GNMPC_PASS Mask<V> has_stiff_rows(Horizon<M>& horizon) {
+  constexpr double kStiff = 10;
+  V stiffest{};
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+    NodeType<decltype(node)>::each_row(k, [&](int i, RowKind kind) {
+      if (is_elastic(kind)) stiffest = max(stiffest, node.gain[i] * scales[i].compliance);
+    });
+  });
+  return stiffest > kStiff;
+}
+
+// Writes the exact system's residual at the solution in `slot` as the right-hand side of kCorrection.
+// A row's residual is just the proximal term of the `latest` solve, the first or the last correction.
+template <class M, class V = typename M::V>
+GNMPC_PASS void find_residual(Horizon<M>& horizon, int slot, int latest) {
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+    using N = NodeType<decltype(node)>;
+    using F = typename N::Function;
+    const auto& system = node.systems[slot];
+    auto& residual = node.systems[kCorrection];
+    V weights[F::kOutputs];
+    N::fill_weights(weights, 0, k, [&](int i, RowKind /*kind*/) { return system.ddual[i]; });
+    GNMPC_UNROLL
+    for (int j = 0; j < N::kSize; ++j) {
+      V sum = j < N::kStates ? system.gradient[j] - system.dcostate[j] : system.gradient[j];
+      sum = add_symmetric_product<F::kHessian>(sum, node.hessian, j, system.dw);
+      sum = add_column_product<F::kJacobian>(sum, node.jacobian, j, weights);
+      if constexpr (kIsStage<N>) {
+        sum =
+            add_symmetric_product<IntegratorOf<M>::kCurvature>(sum, node.transition.curvature, j, system.dw);
+        sum = add_column_product<kTransition<M>>(sum, node.transition.jacobian, j,
+                                                 horizon.next_dcostate(k, slot));
+      }
+      residual.gradient[j] = sum;
+    }
+    for (V& defect : residual.defect) defect = V{};
+    GNMPC_UNROLL
+    for (int i = 0; i < N::kRows; ++i) {
+      residual.offset[i] = is_elastic(F::kRow[i].kind)
+                               ? kDualProximity * scales[i].compliance * node.systems[latest].ddual[i]
+                               : V{};
+    }
+  });
+}
+
+template <class M, class V = typename M::V>
+GNMPC_PASS void add_correction(Horizon<M>& horizon, int slot, Mask<V> lanes) {
+  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
+    using N = NodeType<decltype(node)>;
+    auto& system = node.systems[slot];
+    const auto& correction = node.systems[kCorrection];
+    const auto add = [&](V* to, const V* change, int size) {
+      GNMPC_UNROLL
+      for (int i = 0; i < size; ++i) assign(lanes, to[i], to[i] + change[i]);
+    };
+    add(system.dw, correction.dw, N::kSize);
+    add(system.dcostate, correction.dcostate, N::kStates);
+    add(system.ddual, correction.ddual, N::kRows);
+  });
+}
+
+// Refines the solution in `slot`, whose step is about `size` units long. Returns the lanes in which
+// that failed: their KKT matrix is singular in a way that matters.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] Mask<V> refine(Horizon<M>& horizon, int slot, Mask<V> lanes, V size) {
+  constexpr int kRounds = 40;
+  constexpr double kGood = 1e-5;  // enough, where rounding allows no better
+  constexpr double kExact = 1e-8;
+  V previous = size;
+  for (int round = 0; round < kRounds && any(lanes); ++round) {
+    find_residual(horizon, slot, round == 0 ? slot : kCorrection);
+    solve_backwards(horizon, kCorrection);
+    const V correction = solve_forwards(horizon, kCorrection).in_units;
+    add_correction(horizon, slot, lanes);
+    // The next correction, if they go on shrinking at this rate.
+    const Mask<V> done = correction <= kExact * size ||
+                         (correction <= kGood * size && correction * correction <= kExact * size * previous);
+    lanes = lanes && !done;
+    previous = correction;
+  }
+  return lanes && !(previous <= kGood * size);
+}
+
+}  // namespace gnmpc::kernel

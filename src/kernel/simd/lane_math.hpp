@@ -1,0 +1,115 @@
+#pragma once
+
+#include "kernel/simd/lanes.hpp"
+
+// The elementary functions on lanes: glibc's vector library where it has them all, else libm lane by lane.
+#if !defined(GNMPC_ONE_LANE) && defined(__x86_64__) && defined(__GLIBC__) && \
+    __GLIBC__ * 100 + __GLIBC_MINOR__ >= 235
+#define GNMPC_DECLARE_VECTOR(name, isa, width) \
+  Lanes##width vector_##name(Lanes##width) asm("_ZGV" #isa "N" #width "v_" #name) __attribute__((const));
+#define GNMPC_DECLARE_VECTOR2(name, isa, width)                                                  \
+  Lanes##width vector_##name(Lanes##width, Lanes##width) asm("_ZGV" #isa "N" #width "vv_" #name) \
+      __attribute__((const));
+#if defined(__AVX512F__)
+#define GNMPC_VECTOR_FORMS(declare, name) declare(name, b, 2) declare(name, d, 4) declare(name, e, 8)
+#elif defined(__AVX2__)
+#define GNMPC_VECTOR_FORMS(declare, name) declare(name, b, 2) declare(name, d, 4)
+#else
+#define GNMPC_VECTOR_FORMS(declare, name) declare(name, b, 2)
+#endif
+#else
+#define GNMPC_VECTOR_FORMS(declare, name)
+#endif
+
+#define GNMPC_UNARY_FUNCTION(name)                                                    \
+  GNMPC_VECTOR_FORMS(GNMPC_DECLARE_VECTOR, name)                                      \
+  template <class V>                                                                  \
+  V vector_##name(V x) {                                                              \
+    for (int i = 0; i < kWidth<V>; ++i) set_lane(x, i, __builtin_##name(lane(x, i))); \
+    return x;                                                                         \
+  }
+
+#define GNMPC_BINARY_FUNCTION(name)                                                               \
+  GNMPC_VECTOR_FORMS(GNMPC_DECLARE_VECTOR2, name)                                                 \
+  template <class V>                                                                              \
+  V vector_##name(V x, V y) {                                                                     \
+    for (int i = 0; i < kWidth<V>; ++i) set_lane(x, i, __builtin_##name(lane(x, i), lane(y, i))); \
+    return x;                                                                                     \
+  }
+
+namespace gnmpc::kernel {
+
+GNMPC_UNARY_FUNCTION(log)
+GNMPC_UNARY_FUNCTION(sin)
+GNMPC_UNARY_FUNCTION(cos)
+GNMPC_UNARY_FUNCTION(tan)
+GNMPC_UNARY_FUNCTION(tanh)
+GNMPC_UNARY_FUNCTION(asin)
+GNMPC_UNARY_FUNCTION(acos)
+GNMPC_UNARY_FUNCTION(atan)
+GNMPC_BINARY_FUNCTION(atan2)
+GNMPC_BINARY_FUNCTION(pow)
+
+// exp x = 2ⁿ exp r, with |r| ≤ ½ ln 2 and exp r from its Taylor series. Inline, because a library call
+// makes its caller spill every vector register, which costs more than the function.
+template <class V>
+V inline_exp(V x) {
+  constexpr double kRounder = 0x1.8p52;
+  x = min(splat<V>(710), max(splat<V>(-746), x));
+  const V shifted = x * 1.4426950408889634 + kRounder;
+  const V n = shifted - kRounder;
+  const V r = x - n * 0.6931471803691238 - n * 1.9082149292705877e-10;
+  const V r2 = r * r;
+  const V r4 = r2 * r2;
+  const auto pair = [&](double factorial, int power) {
+    return 1 / factorial + r * (1 / (factorial * (power + 1)));
+  };
+  const V tail =
+      pair(2, 2) + r2 * pair(24, 4) +
+      r4 * (pair(720, 6) + r2 * pair(40320, 8) + r4 * (pair(3628800, 10) + r2 * pair(479001600, 12)));
+  const V fraction = 1 + (r + r2 * tail);
+#ifdef __AVX512F__
+  if constexpr (kWidth<V> == 8) return __builtin_ia32_scalefpd512_mask(fraction, n, fraction, 0xFF, 4);
+#endif
+  // In two factors, since 2ⁿ alone may lie outside the doubles.
+  const auto power_of_two = [](V rounded) {
+    return __builtin_bit_cast(V, (__builtin_bit_cast(Mask<V>, rounded) + 1023) << 52);
+  };
+  const V half = n * 0.5 + kRounder;
+  return fraction * power_of_two(half) * power_of_two(n - (half - kRounder) + kRounder);
+}
+
+template <class V>
+V vector_exp(V x) {
+  if constexpr (std::is_arithmetic_v<V>) {
+    return __builtin_exp(x);
+  } else {
+    return inline_exp(x);
+  }
+}
+
+template <class V>
+V vector_sqrt(V x) {
+  V root{};
+#pragma GCC unroll 8
+  for (int i = 0; i < kWidth<V>; ++i) set_lane(root, i, __builtin_sqrt(lane(x, i)));
+  return root;
+}
+
+template <class V>
+V vector_abs(V x) {
+  return abs(x);
+}
+
+// A model's min and max let a NaN in either operand through.
+template <class V>
+V vector_min(V a, V b) {
+  return abs(a) >= 0 ? min(a, b) : a;
+}
+
+template <class V>
+V vector_max(V a, V b) {
+  return abs(a) >= 0 ? max(a, b) : a;
+}
+
+}  // namespace gnmpc::kernel
