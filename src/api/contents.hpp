@@ -8,7 +8,7 @@
 #include "gnmpc/problem.hpp"
 #include "problem/model.hpp"
 #include "problem/source.hpp"
-#include "runtime/kernel.hpp"
+#include "runtime/jit/kernel.hpp"
 
 namespace gnmpc {
 

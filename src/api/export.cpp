@@ -9,7 +9,7 @@
 #include "api/contents.hpp"
 #include "api/files.hpp"
 #include "deploy/files.hpp"
-#include "runtime/memory.hpp"
+#include "runtime/jit/memory.hpp"
 
 namespace gnmpc {
 namespace {

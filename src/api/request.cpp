@@ -7,8 +7,8 @@
 #include "api/arguments.hpp"
 #include "api/contents.hpp"
 #include "problem/scenarios.hpp"
-#include "runtime/compiler.hpp"
-#include "runtime/memory.hpp"
+#include "runtime/jit/compiler.hpp"
+#include "runtime/jit/memory.hpp"
 
 namespace gnmpc::api {
 

@@ -11,7 +11,7 @@
 #include "gnmpc/error.hpp"
 #include "rollout/open_loop.hpp"
 #include "rollout/threads.hpp"
-#include "runtime/typical_sizes.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::black_box {
 namespace {

@@ -8,7 +8,7 @@
 #include "gnmpc/error.hpp"
 #include "rollout/pack_derivatives.hpp"
 #include "rollout/threads.hpp"
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::black_box {
 namespace {

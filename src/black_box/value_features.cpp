@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::black_box {
 namespace {

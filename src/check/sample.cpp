@@ -2,7 +2,7 @@
 
 #include "rollout/pack_runner.hpp"
 #include "rollout/random.hpp"
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::checks {
 

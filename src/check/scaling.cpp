@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "check/names.hpp"
-#include "runtime/typical_sizes.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::checks {
 namespace {

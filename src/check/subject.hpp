@@ -5,7 +5,7 @@
 #include <span>
 
 #include "rollout/closed_loop.hpp"
-#include "runtime/kernel.hpp"
+#include "runtime/jit/kernel.hpp"
 
 namespace gnmpc::checks {
 

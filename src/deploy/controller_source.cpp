@@ -7,10 +7,10 @@
 #include <set>
 #include <sstream>
 
-#include "runtime/code_writer.hpp"
-#include "runtime/kernel_headers.hpp"
-#include "runtime/model_generator.hpp"
-#include "runtime/typical_sizes.hpp"
+#include "runtime/codegen/code_writer.hpp"
+#include "runtime/codegen/model_generator.hpp"
+#include "runtime/jit/kernel_headers.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::deploy {
 namespace {

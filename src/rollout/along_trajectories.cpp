@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 

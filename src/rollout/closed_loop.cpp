@@ -12,7 +12,7 @@
 #include "rollout/pack_runner.hpp"
 #include "rollout/summary.hpp"
 #include "rollout/threads.hpp"
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 namespace {

@@ -9,7 +9,7 @@
 
 #include "gnmpc/error.hpp"
 #include "rollout/threads.hpp"
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 namespace {

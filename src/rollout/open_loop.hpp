@@ -7,7 +7,7 @@
 
 #include "gnmpc/results.hpp"
 #include "rollout/episodes.hpp"
-#include "runtime/kernel.hpp"
+#include "runtime/jit/kernel.hpp"
 
 namespace gnmpc::rollout {
 

@@ -7,7 +7,7 @@
 
 #include "rollout/solve_pack.hpp"
 #include "rollout/threads.hpp"
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 namespace {

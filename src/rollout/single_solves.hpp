@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "gnmpc/results.hpp"
-#include "runtime/kernel.hpp"
+#include "runtime/jit/kernel.hpp"
 
 namespace gnmpc::rollout {
 

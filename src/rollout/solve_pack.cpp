@@ -3,7 +3,7 @@
 #include <stdexcept>
 
 #include "rollout/diagnosis.hpp"
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 namespace {

@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "rollout/compiled_problem.hpp"
-#include "runtime/compiler.hpp"
+#include "runtime/jit/compiler.hpp"
 
 namespace gnmpc::rollout {
 namespace {

@@ -1,4 +1,4 @@
-#include "runtime/kernel.hpp"
+#include "runtime/jit/kernel.hpp"
 
 #include <gmock/gmock.h>
 

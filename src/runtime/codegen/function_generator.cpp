@@ -1,4 +1,4 @@
-#include "runtime/function_generator.hpp"
+#include "runtime/codegen/function_generator.hpp"
 
 #include <fmt/format.h>
 

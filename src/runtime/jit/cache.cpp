@@ -1,4 +1,4 @@
-#include "runtime/cache.hpp"
+#include "runtime/jit/cache.hpp"
 
 #include <fcntl.h>
 #include <fmt/core.h>
@@ -14,7 +14,7 @@
 #include <sstream>
 
 #include "gnmpc/error.hpp"
-#include "runtime/cache_limit.hpp"
+#include "runtime/jit/cache_limit.hpp"
 
 namespace gnmpc::runtime {
 namespace {

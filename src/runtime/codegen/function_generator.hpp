@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "kernel/function.hpp"
-#include "runtime/code_writer.hpp"
+#include "runtime/codegen/code_writer.hpp"
 
 namespace gnmpc::runtime {
 

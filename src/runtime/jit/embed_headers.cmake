@@ -1,6 +1,6 @@
 # Writes OUTPUT, which defines kernel_headers() from the headers in FOLDER.
 file(GLOB_RECURSE headers RELATIVE ${FOLDER} ${FOLDER}/*.hpp)
-set(text "#include \"runtime/kernel_headers.hpp\"\n\nnamespace gnmpc::runtime {\n\nconstexpr EmbeddedFile kFiles[] = {\n")
+set(text "#include \"runtime/jit/kernel_headers.hpp\"\n\nnamespace gnmpc::runtime {\n\nconstexpr EmbeddedFile kFiles[] = {\n")
 foreach(header ${headers})
   file(READ ${FOLDER}/${header} content)
   string(APPEND text "{\"${header}\", R\"embedded(${content})embedded\"},\n")

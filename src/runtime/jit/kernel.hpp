@@ -7,9 +7,9 @@
 #include "gnmpc/settings.hpp"
 #include "kernel/interface.hpp"
 #include "problem/model.hpp"
-#include "runtime/lane_array.hpp"
-#include "runtime/model_generator.hpp"
-#include "runtime/typical_sizes.hpp"
+#include "runtime/codegen/model_generator.hpp"
+#include "runtime/jit/lane_array.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::runtime {
 

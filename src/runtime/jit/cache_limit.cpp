@@ -1,4 +1,4 @@
-#include "runtime/cache_limit.hpp"
+#include "runtime/jit/cache_limit.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "runtime/kinks.hpp"
+#include "runtime/transcription/kinks.hpp"
 
 #include <algorithm>
 #include <functional>

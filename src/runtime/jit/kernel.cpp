@@ -1,4 +1,4 @@
-#include "runtime/kernel.hpp"
+#include "runtime/jit/kernel.hpp"
 
 #include <dlfcn.h>
 #include <fmt/core.h>
@@ -7,8 +7,8 @@
 #include <cstdlib>
 
 #include "gnmpc/error.hpp"
-#include "runtime/cache.hpp"
-#include "runtime/memory.hpp"
+#include "runtime/jit/cache.hpp"
+#include "runtime/jit/memory.hpp"
 
 namespace gnmpc::runtime {
 namespace {

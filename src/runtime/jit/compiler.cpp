@@ -1,4 +1,4 @@
-#include "runtime/compiler.hpp"
+#include "runtime/jit/compiler.hpp"
 
 #include <fcntl.h>
 #include <fmt/format.h>
@@ -13,7 +13,7 @@
 #include <sstream>
 
 #include "gnmpc/error.hpp"
-#include "runtime/kernel_headers.hpp"
+#include "runtime/jit/kernel_headers.hpp"
 
 extern char** environ;  // NOLINT(readability-redundant-declaration): not every libc declares it
 

@@ -1,4 +1,4 @@
-#include "runtime/memory.hpp"
+#include "runtime/jit/memory.hpp"
 
 #include <fmt/core.h>
 #include <sys/resource.h>

@@ -4,7 +4,7 @@
 #include <functional>
 #include <string>
 
-#include "runtime/compiler.hpp"
+#include "runtime/jit/compiler.hpp"
 
 namespace gnmpc::runtime {
 

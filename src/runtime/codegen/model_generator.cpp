@@ -1,4 +1,4 @@
-#include "runtime/model_generator.hpp"
+#include "runtime/codegen/model_generator.hpp"
 
 #include <fmt/format.h>
 
@@ -6,8 +6,8 @@
 #include <cmath>
 
 #include "gnmpc/error.hpp"
-#include "runtime/function_generator.hpp"
-#include "runtime/kinks.hpp"
+#include "runtime/codegen/function_generator.hpp"
+#include "runtime/transcription/kinks.hpp"
 
 namespace gnmpc::runtime {
 namespace {

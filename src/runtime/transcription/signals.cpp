@@ -1,4 +1,4 @@
-#include "runtime/signals.hpp"
+#include "runtime/transcription/signals.hpp"
 
 #include <fmt/core.h>
 

@@ -1,12 +1,12 @@
-#include "runtime/typical_sizes.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 
 #include "expression/program.hpp"
-#include "runtime/model_generator.hpp"
-#include "runtime/signals.hpp"
+#include "runtime/codegen/model_generator.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::runtime {
 namespace {

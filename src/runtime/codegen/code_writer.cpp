@@ -1,4 +1,4 @@
-#include "runtime/code_writer.hpp"
+#include "runtime/codegen/code_writer.hpp"
 
 #include <fmt/core.h>
 
