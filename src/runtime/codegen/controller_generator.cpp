@@ -1,0 +1,127 @@
+#include "runtime/codegen/controller_generator.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "runtime/transcription/kinks.hpp"
+
+namespace gnmpc::runtime {
+namespace {
+
+using expression::Op;
+using kernel::RowKind;
+
+class ControllerWriter {
+ public:
+  explicit ControllerWriter(FunctionSet& functions)
+      : functions_(functions),
+        model_(functions.model()),
+        second_order_(functions.second_order()),
+        graph_(functions.graph()),
+        states_(functions.controller_states()),
+        inputs_(functions.inputs()) {}
+
+  GeneratedController write() {
+    std::string members = model_.mpc ? write_mpc(*model_.mpc) : write_policy();
+    return {std::move(members), rows_};
+  }
+
+ private:
+  void add_row(FunctionSpec& spec, Id residual, RowKind kind, std::optional<double> penalty,
+               std::string description) {
+    const std::vector<Id> read = graph_.variables({&residual, 1});
+    const bool reads_input =
+        std::ranges::any_of(read, [&](Id id) { return graph_[id].group == problem::kInput; });
+    spec.outputs.push_back(residual);
+    spec.rows.push_back({penalty ? RowKind::kSoft : kind, reads_input,
+                         penalty ? functions_.writer().constant_index(functions_.datum(*penalty)) : 0});
+    rows_.push_back(std::move(description));
+  }
+
+  void add_bounds(FunctionSpec& spec, const problem::Quantity& quantity, Id variable, RowKind kind) {
+    const double room = kind == RowKind::kInputBound ? kernel::pinned_room(quantity.min, quantity.max) : 0;
+    if (std::isfinite(quantity.min)) {
+      add_row(spec, graph_.subtract(functions_.datum(quantity.min - room), variable), kind, quantity.penalty,
+              "the lower bound on " + quantity.name);
+    }
+    if (std::isfinite(quantity.max)) {
+      add_row(spec, graph_.subtract(variable, functions_.datum(quantity.max + room)), kind, quantity.penalty,
+              "the upper bound on " + quantity.name);
+    }
+  }
+
+  void add_state_bounds(FunctionSpec& spec) {
+    for (std::size_t i = 0; i < static_cast<std::size_t>(model_.shared_states); ++i) {
+      add_bounds(spec, model_.states[i], states_[i], RowKind::kHard);
+    }
+  }
+
+  void add_constraints(FunctionSpec& spec, const std::vector<problem::Constraint>& constraints,
+                       std::string_view table) {
+    for (const auto& [name, residual, equality, penalty] : constraints) {
+      const std::string description = fmt::format("[mpc.{}] {}", table, name);
+      add_row(spec, residual, equality ? RowKind::kEquality : RowKind::kHard, penalty, description);
+      // A soft equality pays for |g|.
+      if (equality && penalty) add_row(spec, graph_.negate(residual), RowKind::kSoft, penalty, description);
+    }
+  }
+
+  void add_cost(FunctionSpec& spec, Id cost) {
+    const SplitCost split = split_kinks(graph_, cost);
+    spec.outputs.push_back(split.rest);
+    for (const Id hinge : split.hinges) {
+      add_row(spec, hinge, RowKind::kSoft, 1.0, "a term of the cost");
+      spec.rows.back().at_first_stage = true;
+    }
+  }
+
+  std::string write_mpc(const problem::Mpc& mpc) {
+    FunctionSpec stage{"StageFunction", {}, functions_.with_inputs(states_), true, {}, second_order_};
+    add_cost(stage, mpc.stage_cost);
+    for (std::size_t i = 0; i < inputs_.size(); ++i)
+      add_bounds(stage, model_.inputs[i], inputs_[i], RowKind::kInputBound);
+    add_state_bounds(stage);
+    add_constraints(stage, mpc.constraints, "constraints");
+    FunctionSpec terminal{"TerminalFunction", {}, states_, true, {}, second_order_};
+    add_cost(terminal, mpc.terminal_cost);
+    if (mpc.terminal_bounds) add_state_bounds(terminal);
+    add_constraints(terminal, mpc.terminal_constraints, "terminal_constraints");
+
+    std::string members =
+        functions_.add_dynamics("ModelDynamics", mpc.dynamics, stage.variables, second_order_);
+    members += functions_.add_function("Stage", stage);
+    return members + functions_.add_function("Terminal", terminal);
+  }
+
+  std::string write_policy() {
+    std::vector<Id> actions = model_.policy;
+    for (std::size_t i = 0; i < actions.size(); ++i) {
+      const problem::Quantity& input = model_.inputs[i];
+      if (std::isfinite(input.min))
+        actions[i] = graph_.apply(Op::kMax, functions_.datum(input.min), actions[i]);
+      if (std::isfinite(input.max))
+        actions[i] = graph_.apply(Op::kMin, functions_.datum(input.max), actions[i]);
+    }
+    return functions_.add_function(
+        "Policy",
+        {.name = "PolicyFunction", .outputs = actions, .variables = states_, .with_extended = second_order_});
+  }
+
+  FunctionSet& functions_;
+  const problem::Model& model_;
+  bool second_order_;
+  expression::Graph& graph_;
+  const std::vector<Id>& states_;
+  const std::vector<Id>& inputs_;
+  std::vector<std::string> rows_;
+};
+
+}  // namespace
+
+GeneratedController generate_controller(FunctionSet& functions) {
+  return ControllerWriter(functions).write();
+}
+
+}  // namespace gnmpc::runtime

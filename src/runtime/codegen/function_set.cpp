@@ -1,0 +1,81 @@
+#include "runtime/codegen/function_set.hpp"
+
+#include <fmt/format.h>
+
+#include "gnmpc/error.hpp"
+
+namespace gnmpc::runtime {
+namespace {
+
+using problem::Integrator;
+
+// The largest model whose loops are unrolled; compile time grows with the cube of these.
+constexpr std::size_t kSmallVariables = 10;
+constexpr std::size_t kSmallRadauUnknowns = 12;
+constexpr std::size_t kSmallRows = 32;
+
+// More would take the compiler hours.
+constexpr std::size_t kMostOperations = 1'000'000;
+
+std::string integrator_type(const Integrator& integrator) {
+  switch (integrator.method) {
+    case Integrator::Method::kRk4:
+      return fmt::format("Rk4<F, {}>", integrator.steps);
+    case Integrator::Method::kRadau:
+      return fmt::format("Radau<F, {}, {}>", integrator.stages, integrator.steps);
+    case Integrator::Method::kDiscrete:
+      break;
+  }
+  return "Discrete<F>";
+}
+
+}  // namespace
+
+FunctionSet::FunctionSet(const problem::Model& model, bool second_order)
+    : model_(model), second_order_(second_order), graph_(model.graph), writer_(graph_), data_(model.data) {
+  for (int i = 0; i < model.controller_states(); ++i)
+    controller_states_.push_back(graph_.variable(problem::kState, i));
+  for (std::size_t i = 0; i < model.inputs.size(); ++i)
+    inputs_.push_back(graph_.variable(problem::kInput, static_cast<int>(i)));
+}
+
+Id FunctionSet::datum(double value) {
+  data_.push_back(value);
+  return graph_.variable(problem::kData, static_cast<int>(data_.size()) - 1);
+}
+
+std::vector<Id> FunctionSet::with_inputs(std::vector<Id> states) const {
+  states.insert(states.end(), inputs_.begin(), inputs_.end());
+  return states;
+}
+
+std::string FunctionSet::add_function(std::string_view role, const FunctionSpec& spec) {
+  const GeneratedFunction function =
+      generate_function(graph_, writer_, spec, static_cast<int>(model_.parameters.size()));
+  text_ += function.text;
+  operations_ += function.operations;
+  if (operations_ > kMostOperations) {
+    throw InputError(fmt::format(
+        "{}: with their derivatives, the expressions take more than the limit of {} operations. "
+        "Simplify the model{}",
+        model_.name, kMostOperations, second_order_ ? ", or do without second-order sensitivities" : ""));
+  }
+  small_ = small_ && spec.variables.size() <= kSmallVariables && spec.rows.size() <= kSmallRows;
+  return fmt::format("  using {} = {};\n", role, spec.name);
+}
+
+std::string FunctionSet::add_dynamics(const std::string& name, const problem::Dynamics& dynamics,
+                                      const std::vector<Id>& variables, bool with_extended) {
+  if (dynamics.integrator.method == Integrator::Method::kRadau) {
+    small_ = small_ && dynamics.equations.size() * static_cast<std::size_t>(dynamics.integrator.stages) <=
+                           kSmallRadauUnknowns;
+  }
+  return add_function("Dynamics", {.name = name,
+                                   .outputs = dynamics.equations,
+                                   .variables = variables,
+                                   .with_extended = with_extended}) +
+         fmt::format("  template <class F>\n  using Integrator = {};\n",
+                     integrator_type(dynamics.integrator));
+}
+
+}  // namespace gnmpc::runtime
