@@ -55,10 +55,11 @@ bench: $(VENV)/ready
 	@$(MAKE) --no-print-directory all
 	$(VENV)/bin/python -m bench.speed
 
+# Both parts run even if the first finds an exception.
 robustness: $(VENV)/ready
 	@cmake/install-packages.sh build
 	@$(MAKE) --no-print-directory all
-	$(VENV)/bin/python -m bench.robustness
+	$(VENV)/bin/python -m bench.generated; generated=$$?; $(VENV)/bin/python -m bench.robustness && exit $$generated
 
 # Takes hours. Finished runs are kept, so it goes on where it stopped.
 studies: $(VENV)/ready

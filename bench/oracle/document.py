@@ -10,10 +10,12 @@ Table = dict[str, Any]
 
 
 def read_document(path: Path) -> Table:
-    """The merged tables. A signal that comes from a file becomes `{"rows": [...]}`."""
+    """The merged tables. A signal that is a table of values becomes `{"rows": [...]}`."""
     document = _read_with_bases(path)
     for name, signal in document.get("signals", {}).items():
-        if isinstance(signal, dict):
+        if isinstance(signal, dict) and "values" in signal:
+            document["signals"][name] = {"rows": signal["values"]}
+        elif isinstance(signal, dict):
             with open(signal["file"], newline="", encoding="utf-8") as file:
                 rows = [float(row[signal["column"]]) for row in csv.DictReader(file)]
             document["signals"][name] = {"rows": rows}
