@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernel/interior_point/solver.hpp"
+#include "kernel/interior_point/summary.hpp"
 #include "kernel/sensitivity/second_order.hpp"
 
 namespace gnmpc::kernel {
@@ -76,7 +77,7 @@ class MpcController {
   // Likewise. Returns the lanes whose action has no derivative.
   Mask<V> differentiate(Mask<V> lanes, Sensitivities<M>& out) {
     const Mask<V> singular = find_sensitivities(solver_.horizon, inexact(lanes), out);
-    return lanes && (singular || solver_.horizon.steep || !out.are_finite());
+    return lanes && (singular || solver_.horizon.infinite_slope || !out.are_finite());
   }
 
   // The lower triangles of weights · π_ss and weights · π_θθ; either may be null. Returns the lanes in

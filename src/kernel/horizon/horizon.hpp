@@ -144,8 +144,8 @@ struct Horizon {
   StageNode<M>* stages;
   TerminalNode<M> last;
   Scaling<M> scaling;
-  V barrier;      // μ, relative to the cost's scale
-  Mask<V> steep;  // where a derivative with respect to the initial state is not finite
+  V barrier;               // μ, relative to the cost's scale
+  Mask<V> infinite_slope;  // where a derivative with respect to the initial state is not finite
   typename IntegratorOf<M>::Work integrator_work;
   RiccatiWork riccati_work;
   V rate_jacobian[kIntegrated][kSize];

@@ -21,15 +21,15 @@ void fill_multipliers(const N& node, const RowScale<V>* scales, int k, V* weight
 // The initial state is given, so the action exists even where a derivative with respect to it does not,
 // as for sqrt at 0. This zeroes such entries, lest they spread. Returns the lanes that had one.
 template <const auto& kPattern, int kStates, class V, int kRows, int kStride>
-[[gnu::noinline]] Mask<V> drop_steep_entries(V (&matrix)[kRows][kStride]) {
-  Mask<V> steep{};
+[[gnu::noinline]] Mask<V> drop_infinite_slopes(V (&matrix)[kRows][kStride]) {
+  Mask<V> found{};
   for (int j = 0; j < kStates; ++j) {
     for (const int i : kPattern.column[j]) {
-      steep = steep || !is_finite(matrix[i][j]);
+      found = found || !is_finite(matrix[i][j]);
       assign(!is_finite(matrix[i][j]), matrix[i][j], V{});
     }
   }
-  return steep;
+  return found;
 }
 
 // The cost and the rows of one node.
@@ -41,13 +41,15 @@ void linearise_node(Horizon<M>& horizon, N& node, const RowScale<V>* scales, int
   evaluate_node(node, horizon.context(node, k), weights);
   if constexpr (kIsStage<N>) {
     if (k == 0) {
-      horizon.steep = drop_steep_entries<F::kJacobian, N::kStates>(node.jacobian);
-      horizon.steep = drop_steep_entries<F::kHessian, N::kStates>(node.hessian) || horizon.steep;
-      horizon.steep = drop_steep_entries<IntegratorOf<M>::kJacobian, N::kStates>(node.transition.jacobian) ||
-                      horizon.steep;
-      horizon.steep =
-          drop_steep_entries<IntegratorOf<M>::kCurvature, N::kStates>(node.transition.curvature) ||
-          horizon.steep;
+      horizon.infinite_slope = drop_infinite_slopes<F::kJacobian, N::kStates>(node.jacobian);
+      horizon.infinite_slope =
+          drop_infinite_slopes<F::kHessian, N::kStates>(node.hessian) || horizon.infinite_slope;
+      horizon.infinite_slope =
+          drop_infinite_slopes<IntegratorOf<M>::kJacobian, N::kStates>(node.transition.jacobian) ||
+          horizon.infinite_slope;
+      horizon.infinite_slope =
+          drop_infinite_slopes<IntegratorOf<M>::kCurvature, N::kStates>(node.transition.curvature) ||
+          horizon.infinite_slope;
     }
   }
   auto& system = node.systems[kNewton];

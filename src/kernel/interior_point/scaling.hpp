@@ -116,20 +116,20 @@ constexpr double kOverwhelming = 1e3;
 
 // The most that a broken row pays, and how hard it pulls. The rows must have been evaluated.
 template <class V>
-struct Fine {
-  V amount, force;
+struct PenaltyPaid {
+  V paid, force;
 };
 
 template <class M, class V = typename M::V>
-[[gnu::noinline]] Fine<V> largest_fine(Horizon<M>& horizon) {
-  Fine<V> largest{};
+[[gnu::noinline]] PenaltyPaid<V> largest_penalty(Horizon<M>& horizon) {
+  PenaltyPaid<V> largest{};
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     using N = NodeType<decltype(node)>;
     for (int i = 0; i < N::kRows; ++i) {
       const RowKind kind = N::Function::kRow[i].kind;
       if (!N::is_active(i, k) || !is_elastic(kind)) continue;
       const V excess = kind == RowKind::kEquality ? abs(node.values[1 + i]) : node.values[1 + i];
-      largest.amount = max(scales[i].penalty * excess, largest.amount);
+      largest.paid = max(scales[i].penalty * excess, largest.paid);
       assign(excess > 0, largest.force, max(scales[i].penalty * scales[i].size, largest.force));
     }
   });
@@ -139,9 +139,9 @@ template <class M, class V = typename M::V>
 // The first penalty on a hard row, relative to the scaling.
 constexpr double kFirstPenalty = 1e3;
 
-// Scales everything afresh. `stiffness` multiplies the penalty on hard rows.
+// Scales everything afresh. `penalty_factor` multiplies the penalty on hard rows.
 template <class M, class V = typename M::V>
-[[gnu::noinline]] void scale_problem(Horizon<M>& horizon, Mask<V> lanes, V stiffness) {
+[[gnu::noinline]] void scale_problem(Horizon<M>& horizon, Mask<V> lanes, V penalty_factor) {
   Scaling<M>& scaling = horizon.scaling;
   measure_units(horizon, lanes);
   const V cost = measure_cost(horizon, lanes);
@@ -164,10 +164,10 @@ template <class M, class V = typename M::V>
   const auto* constants = reinterpret_cast<const V*>(horizon.setup->constants);
   each_row_scale(scaling, [&](RowScale<V>& row, const Row& description) {
     assign(lanes && row.size == 0, row.size, splat<V>(1));
-    const V own = kFirstPenalty * stiffness * cost / row.size;
+    const V own = kFirstPenalty * penalty_factor * cost / row.size;
     assign(lanes, row.penalty, description.kind == RowKind::kSoft ? constants[description.penalty] : own);
   });
-  set_cost_scale(scaling, lanes, max(largest_fine(horizon).force / kOverwhelming, cost));
+  set_cost_scale(scaling, lanes, max(largest_penalty(horizon).force / kOverwhelming, cost));
 }
 
 // Follows the iterate with the units and the cost's scale. The rows' sizes and penalties stay.

@@ -1,8 +1,10 @@
 #pragma once
 
-#include "kernel/interior_point/convergence.hpp"
+#include "kernel/interior_point/barrier_update.hpp"
+#include "kernel/interior_point/diagnosis.hpp"
 #include "kernel/interior_point/inertia_correction.hpp"
 #include "kernel/interior_point/line_search.hpp"
+#include "kernel/interior_point/restarts.hpp"
 #include "kernel/interior_point/starting_point.hpp"
 #include "kernel/interior_point/warm_start.hpp"
 
@@ -52,9 +54,10 @@ class Solver {
     }
     GNMPC_UNROLL
     for (int i = 0; i < M::kStates; ++i) assign(lanes, first[i], state[i]);
-    for (V* counter : {&status, &iterations, &quiet_iterations_}) assign(lanes, *counter, V{});
-    for (V* counter : {&phase_iterations_, &last_regularisation}) assign(fresh, *counter, V{});
-    assign(fresh, attempt_, splat<V>(-1));
+    for (V* counter : {&status, &iterations}) assign(lanes, *counter, V{});
+    assign(fresh, last_regularisation, V{});
+    termination_.reset(lanes);
+    restarts_.begin_solve(fresh);
     if (any(resumed)) filter_.reset(resumed);
     paused_ = paused_ && !lanes;
     running_ = running_ || lanes;
@@ -68,25 +71,15 @@ class Solver {
   void find_step() {
     factor(running_ || held_);
     size_ = solve_forwards(horizon, kNewton);
-    for (V* counter : {&iterations, &phase_iterations_}) assign(running_, *counter, *counter + 1);
-
-    const Mask<V> quiet = running_ && size_.in_units < kTolerance && horizon.barrier <= kFinalBarrier;
-    assign(running_, quiet_iterations_, quiet ? quiet_iterations_ + 1 : V{});
-    if (!any(quiet)) return;
-    const Settled<V> settled = judge_dual_step(horizon);
-    // Multipliers that still move after quiet steps are not unique, and then they do not matter.
-    Mask<V> solved = quiet && settled.rows && (settled.multipliers || quiet_iterations_ > 2) &&
-                     regularisation <= kHarmlessRegularisation;
-    if constexpr (kHasHardRows) {
-      if (any(solved)) solved = solved && find_breach(horizon).size <= kBreachTolerance;
-    }
-    finish(solved);
+    assign(running_, iterations, iterations + 1);
+    restarts_.count_iteration(running_);
+    finish(termination_.solved(horizon, running_, size_.in_units, regularisation));
   }
 
   // Advances the running lanes.
   void take_step() {
-    // A quiet step under regularisation may be a saddle, or only the regularisation's doing: try less.
-    const V next_regularisation = quiet_iterations_ > 0 ? splat<V>(1e-10) : regularisation;
+    // A small step under regularisation may be a saddle, or only the regularisation's doing: try less.
+    const V next_regularisation = termination_.small_steps() > 0 ? splat<V>(1e-10) : regularisation;
     assign(running_ && regularisation > 0, last_regularisation, next_regularisation);
     const Mask<V> global = running_ && !warm_;
     const Mask<V> warm = running_ && warm_;
@@ -125,31 +118,6 @@ class Solver {
   [[nodiscard]] const V* action() const { return action_; }
 
  private:
-  static constexpr double kTolerance = 1e-6;  // on the last step, which leaves an error of its square
-  static constexpr double kFirstBarrier = 1e-3;
-  static constexpr double kFinalBarrier = 1e-13;
-  static constexpr double kHarmlessRegularisation = 1e-6;
-  static constexpr double kBreachTolerance = 1e-8;
-
-  static constexpr int kWarmIterations = 40;
-  static constexpr int kAttemptIterations = 250;
-  static constexpr int kIterations = 750;
-  static constexpr int kAttempts = 6;
-  static constexpr int kRestorations = 3;
-  static constexpr int kShortSteps = 10;
-  static constexpr double kStiffening = 1e3;
-  static constexpr double kStiffest = 1e6;
-
-  template <class F>
-  static constexpr bool has_hard_rows() {
-    for (int i = 0; i + 1 < F::kOutputs; ++i) {
-      if (is_hard(F::kRow[i].kind)) return true;
-    }
-    return false;
-  }
-  static constexpr bool kHasHardRows =
-      has_hard_rows<typename M::Stage>() || has_hard_rows<typename M::Terminal>();
-
   void keep_action(Mask<V> lanes, bool with_step) {
     const StageNode<M>& first = horizon.stages[0];
     for (int c = 0; c < M::kInputs; ++c) {
@@ -159,6 +127,7 @@ class Solver {
   }
 
   void finish(Mask<V> solved) {
+    if (!any(solved)) return;
     keep_action(solved, true);
     assign(solved, status, splat<V>(kSolved));
     running_ = running_ && !solved;
@@ -167,110 +136,103 @@ class Solver {
 
   void step_warmly(Mask<V> lanes) {
     const Mask<V> lost = lanes && !is_finite(size_.in_units);
-    const Mask<V> slow = lanes && !lost && phase_iterations_ >= kWarmIterations;
+    const Mask<V> slow = lanes && !lost && restarts_.warm_phase_is_over();
     take_warm_step(horizon, lanes && !lost && !slow ? warm_step_length(size_) : V{});
     if (any(lost)) begin_attempt(lost);
-    if (any(slow)) {
-      reset_attempt(slow);
-      recentre(slow, Mask<V>{});
-    }
+    if (any(slow)) begin_global_phase(slow);
   }
 
   [[gnu::noinline]] void step_globally(Mask<V> lanes) {
-    const Mask<V> poisoned = lanes && !is_finite(size_.in_units);
-    const StepLimits<V> taken = line_search(horizon, filter_, lanes && !poisoned, size_.in_units);
-    assign(lanes, short_steps_, taken.primal < 1e-3 ? short_steps_ + 1 : V{});
-
-    // The first cause stands, unless a later attempt gets past a NaN, or as far as a broken hard row.
-    const auto blame = [&](Mask<V> which, Status cause) {
-      which = which && (cause == kInfeasible ? status != double{kInfeasible}
-                                             : status == double{kSolved} || status == double{kNotANumber});
-      assign(which, status, splat<V>(cause));
-      if (cause != kNotANumber && cause != kUnbounded) keep_action(which, false);
-      return which;
-    };
-    Mask<V> failed{};
-    const auto fail = [&](Mask<V> which, Status cause) {
-      blame(lanes && which && !failed, cause);
-      failed = failed || (lanes && which);
-    };
-    const Mask<V> stuck = taken.primal == 0 || short_steps_ >= kShortSteps;
-    fail(poisoned, kNotANumber);
-    fail(has_diverged(), kUnbounded);
-    fail(stuck && restorations_ >= kRestorations, kLineSearchFailed);
-    fail(quiet_iterations_ > 4 && regularisation > kHarmlessRegularisation, kNotAMinimum);
-    fail(phase_iterations_ >= kAttemptIterations || iterations >= kIterations, kIterationLimit);
-
-    // The barrier problem counts as solved once a full step is of the order of √μ.
+    const StepLimits<V> taken =
+        line_search(horizon, filter_, lanes && is_finite(size_.in_units), size_.in_units);
+    const Mask<V> stalled = restarts_.has_stalled(lanes, taken.primal);
+    Mask<V> failed = diagnose(lanes, stalled);
     const Mask<V> centred =
-        lanes && !failed && min(taken.primal, taken.dual) > 0.9 &&
-        size_.in_units * max(regularisation, splat<V>(1)) <
-            max(min(3 * vector_sqrt(horizon.barrier), splat<V>(0.5)), splat<V>(kTolerance));
-    Mask<V> broken{};
-    if constexpr (kHasHardRows) {
-      if (any(centred)) {
-        const Breach<V> breach = find_breach(horizon);
-        broken = centred && horizon.barrier < 1e-4 &&
-                 breach.size > max(horizon.barrier, splat<V>(kBreachTolerance));
-        assign(blame(broken, kInfeasible), broken_row, breach.row);
-        fail(broken && stiffness_ >= kStiffest, kInfeasible);
-      }
-    }
-    const Mask<V> stiffened = broken && !failed;
-    const Mask<V> restored = lanes && stuck && !failed;
-    assign(stiffened, stiffness_, kStiffening * stiffness_);
-    assign(restored, restorations_, restorations_ + 1);
-    if (any(stiffened || restored)) recentre(stiffened || restored, restored);
-    lower_barrier(centred && !broken && horizon.barrier > kFinalBarrier);
-
-    running_ = running_ && !(failed && (attempt_ + 1 >= kAttempts || iterations >= kIterations));
-    if (any(failed && running_)) begin_attempt(failed && running_);
+        lanes && !failed && is_centred(horizon.barrier, size_.in_units, regularisation, taken);
+    const Mask<V> broken = find_broken_rows(centred);
+    failed = failed || (broken && penalty_.is_highest());
+    raise_penalty(broken && !failed);
+    restore(stalled && !failed);
+    update_barrier(centred && !broken);
+    restart(failed);
   }
 
-  Mask<V> has_diverged() {
-    Mask<V> diverged{};
-    horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
-      for (int i = 0; i < NodeType<decltype(node)>::kSize; ++i) {
-        diverged = diverged || abs(node.iterate.w[i]) >
-                                   1e10 * max(horizon.scaling.unit[i], splat<V>(horizon.setup->scale[i]));
-      }
-    });
-    return diverged;
+  // Returns the lanes whose attempt has failed.
+  Mask<V> diagnose(Mask<V> lanes, Mask<V> stalled) {
+    const V cause = find_cause(
+        Symptoms<V>{.step_not_finite = !is_finite(size_.in_units),
+                    .diverged = has_diverged(horizon),
+                    .stalled_for_good = stalled && !restarts_.may_restore(),
+                    .at_a_saddle = termination_.small_steps() > 4 && regularisation > kHarmlessRegularisation,
+                    .out_of_iterations = restarts_.attempt_is_over(iterations)});
+    blame(lanes, cause);
+    return lanes && cause != double{kSolved};
   }
 
-  // Wächter and Biegler (2006), equation 7.
-  void lower_barrier(Mask<V> lanes) {
+  // Returns the lanes whose status has changed.
+  Mask<V> blame(Mask<V> lanes, V cause) {
+    lanes = lanes && replaces(cause, status);
+    assign(lanes, status, cause);
+    keep_action(lanes && leaves_a_plan(cause), false);
+    return lanes;
+  }
+
+  Mask<V> find_broken_rows(Mask<V> centred) {
+    if (!kHasHardRows<M> || !any(centred)) return Mask<V>{};
+    const Breach<V> breach = find_breach(horizon);
+    const Mask<V> broken = centred && penalty_.is_too_low(horizon.barrier, breach);
+    assign(blame(broken, splat<V>(kInfeasible)), broken_row, breach.row);
+    return broken;
+  }
+
+  void raise_penalty(Mask<V> lanes) {
     if (!any(lanes)) return;
-    const V lowered = min(vector_sqrt(horizon.barrier), splat<V>(0.05)) * horizon.absolute_barrier();
-    update_scaling(horizon, lanes);
-    assign(lanes, horizon.barrier, max(lowered / horizon.scaling.cost, splat<V>(kFinalBarrier)));
+    penalty_.raise(lanes);
+    recentre(lanes, Mask<V>{});
+  }
+
+  void restore(Mask<V> lanes) {
+    if (!any(lanes)) return;
+    restarts_.count_restoration(lanes);
+    recentre(lanes, lanes);
+  }
+
+  void update_barrier(Mask<V> centred) {
+    const Mask<V> lanes = centred && horizon.barrier > kFinalBarrier;
+    if (!any(lanes)) return;
+    lower_barrier(horizon, lanes);
     filter_.reset(lanes);
   }
 
-  // Odd attempts start from a simulation, even ones from a constant state, which suits unstable models.
-  [[gnu::noinline]] void begin_attempt(Mask<V> lanes) {
-    assign(lanes, attempt_, attempt_ + 1);
-    reset_attempt(lanes);
-    guess_trajectory(horizon, lanes, attempt_);
-    Mask<V> odd{};
-    for (int attempt = 1; attempt < kAttempts; attempt += 2) odd = odd || attempt_ == attempt;
-    recentre(lanes, lanes && odd);
+  void restart(Mask<V> failed) {
+    const Mask<V> again = failed && restarts_.may_try_again(iterations);
+    running_ = running_ && (again || !failed);
+    if (any(again)) begin_attempt(again);
   }
 
-  void reset_attempt(Mask<V> lanes) {
+  void begin_global_phase(Mask<V> lanes) {
     warm_ = warm_ && !lanes;
-    for (V* counter : {&phase_iterations_, &restorations_}) assign(lanes, *counter, V{});
-    assign(lanes, stiffness_, splat<V>(1));
+    restarts_.begin_phase(lanes);
+    penalty_.reset(lanes);
+    recentre(lanes, Mask<V>{});
+  }
+
+  [[gnu::noinline]] void begin_attempt(Mask<V> lanes) {
+    warm_ = warm_ && !lanes;
+    restarts_.begin_cold_attempt(lanes);
+    penalty_.reset(lanes);
+    guess_trajectory(horizon, lanes, restarts_.attempt());
+    recentre(lanes, lanes && restarts_.starts_from_simulation());
   }
 
   // Keeps the inputs, and the states unless `simulated`, and starts the barrier method on them.
   [[gnu::noinline]] void recentre(Mask<V> lanes, Mask<V> simulated) {
-    for (V* counter : {&quiet_iterations_, &short_steps_, &last_regularisation}) assign(lanes, *counter, V{});
+    termination_.reset(lanes);
+    restarts_.forget_short_steps(lanes);
+    assign(lanes, last_regularisation, V{});
     settle_trajectory(horizon, lanes, simulated);
-    scale_problem(horizon, lanes, stiffness_);
-    // A barrier far below the penalties at stake would leave the iterates crawling along the bounds.
-    assign(lanes, horizon.barrier,
-           max(0.01 * largest_fine(horizon).amount / horizon.scaling.cost, splat<V>(kFirstBarrier)));
+    scale_problem(horizon, lanes, penalty_.factor());
+    assign(lanes, horizon.barrier, first_barrier(largest_penalty(horizon).paid, horizon.scaling.cost));
     centre_multipliers(horizon, lanes);
     filter_.reset(lanes);
   }
@@ -281,12 +243,9 @@ class Solver {
   Mask<V> warm_;
   StepSize<V> size_;
   V action_[M::kInputs];
-  V attempt_;
-  V phase_iterations_;
-  V quiet_iterations_;
-  V short_steps_;
-  V restorations_;
-  V stiffness_;
+  Termination<V> termination_;
+  Restarts<V> restarts_;
+  PenaltyUpdate<V> penalty_;
   Filter<V> filter_;
 };
 

@@ -75,12 +75,12 @@ template <class M, class V = typename M::V>
     V next[Horizon<M>::kIntegrated];
     Integrator::integrate(horizon.interval(k, iterate.w), lanes, scale, fresh, horizon.integrator_work, next);
     assign_all<V>(lanes, iterate.stages, fresh);
-    Mask<V> tame = every_lane<V>();
+    Mask<V> bounded = every_lane<V>();
     for (int i = 0; i < Horizon<M>::kIntegrated; ++i) {
-      tame = tame && abs(next[i]) < 1e4 * (setup.scale[i] + abs(horizon.stages[0].iterate.w[i]));
+      bounded = bounded && abs(next[i]) < 1e4 * (setup.scale[i] + abs(horizon.stages[0].iterate.w[i]));
     }
     for (int i = 0; i < M::kStates; ++i) {
-      assign(simulated, horizon.next_state(k)[i], tame ? successor<M>(next, iterate.w, i) : iterate.w[i]);
+      assign(simulated, horizon.next_state(k)[i], bounded ? successor<M>(next, iterate.w, i) : iterate.w[i]);
     }
   }
 }

@@ -1,0 +1,69 @@
+#pragma once
+
+#include "kernel/horizon/horizon.hpp"
+
+// Hard rows are elastic: they may be broken at a price of the solver's own. Any price above a row's
+// multiplier gives the exact solution, so it is raised while the row stays broken.
+namespace gnmpc::kernel {
+
+// A hard row holds if it is broken by no more than this share of its size.
+constexpr double kBreachTolerance = 1e-8;
+
+template <class F>
+constexpr bool has_hard_rows() {
+  for (int i = 0; i + 1 < F::kOutputs; ++i) {
+    if (is_hard(F::kRow[i].kind)) return true;
+  }
+  return false;
+}
+
+template <class M>
+constexpr bool kHasHardRows = has_hard_rows<typename M::Stage>() || has_hard_rows<typename M::Terminal>();
+
+// The hard row that is broken most, in its own scale. Rows of the last node count after the stage's.
+template <class V>
+struct Breach {
+  V size;
+  V row;
+};
+
+template <class M, class V = typename M::V>
+GNMPC_PASS Breach<V> find_breach(Horizon<M>& horizon) {
+  Breach<V> worst{};
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+    using N = NodeType<decltype(node)>;
+    N::each_row(k, [&](int i, RowKind kind) {
+      if (!is_hard(kind)) return;
+      const RowVariables<V>& row = node.iterate.rows[i];
+      const V excess = kind == RowKind::kEquality ? abs(row.excess - row.slack) : row.excess - row.slack;
+      const V size = excess * reciprocal(scales[i].size);
+      assign(size > worst.size, worst.row, splat<V>(kIsStage<N> ? i : StageNode<M>::kRows + i));
+      worst.size = max(size, worst.size);
+    });
+  });
+  return worst;
+}
+
+template <class V>
+class PenaltyUpdate {
+ public:
+  void reset(Mask<V> lanes) { assign(lanes, factor_, splat<V>(1)); }
+  void raise(Mask<V> lanes) { assign(lanes, factor_, kGrowth * factor_); }
+
+  // On the first penalty.
+  [[nodiscard]] V factor() const { return factor_; }
+  [[nodiscard]] Mask<V> is_highest() const { return factor_ >= kHighest; }
+
+  // At a centred point. The barrier itself pushes an elastic row out by about μ.
+  static Mask<V> is_too_low(V barrier, const Breach<V>& breach) {
+    return barrier < 1e-4 && breach.size > max(barrier, splat<V>(kBreachTolerance));
+  }
+
+ private:
+  static constexpr double kGrowth = 1e3;
+  static constexpr double kHighest = 1e6;
+
+  V factor_;
+};
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "kernel/horizon/horizon.hpp"
+
+// The figures that a solve reports beside its plan.
+namespace gnmpc::kernel {
+
+// The cost with its penalties, after the last step.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] V optimal_cost(Horizon<M>& horizon) {
+  V cost{};
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+    using N = NodeType<decltype(node)>;
+    const auto after_step = [&](int output) {
+      return add_row_product<N::Function::kJacobian>(node.values[output], node.jacobian, output,
+                                                     node.systems[kNewton].dw);
+    };
+    cost += after_step(0);
+    N::each_row(k, [&](int i, RowKind kind) {
+      if (kind == RowKind::kSoft) cost += scales[i].penalty * max(after_step(1 + i), V{});
+    });
+  });
+  return cost;
+}
+
+// The largest residual of stationarity, feasibility and complementarity at the iterate, scaled.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] V kkt_residual(Horizon<M>& horizon) {
+  const Scaling<M>& scaling = horizon.scaling;
+  V worst{};
+  const auto note = [&](V residual) { worst = max(worst, abs(residual)); };
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+    using N = NodeType<decltype(node)>;
+    const auto& system = node.systems[kNewton];
+    for (int i = k == 0 ? N::kStates : 0; i < N::kSize; ++i)
+      note(system.gradient[i] * scaling.unit[i] / scaling.cost);
+    for (int i = 0; kIsStage<N> && i < N::kStates; ++i) note(system.defect[i] * scaling.inverse_unit[i]);
+    for (int i = 0; i < N::kRows; ++i) {
+      if (!N::is_active(i, k)) continue;
+      const RowKind kind = N::Function::kRow[i].kind;
+      const V g = node.values[1 + i];
+      const V dual = node.iterate.rows[i].dual;
+      if (kind != RowKind::kSoft) note((kind == RowKind::kEquality ? g : max(g, V{})) / scales[i].size);
+      if (kind != RowKind::kEquality) note(dual * min(g, V{}) / scaling.cost);
+      if (kind == RowKind::kSoft) note((scales[i].penalty - dual) * max(g, V{}) / scaling.cost);
+    }
+  });
+  return worst;
+}
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,91 @@
+#pragma once
+
+#include "kernel/interior_point/penalty_update.hpp"
+
+// What the Newton step says about the iterate that it starts from. A solve ends without taking its last
+// step, so the factor that it leaves belongs to the solution and serves the sensitivities.
+namespace gnmpc::kernel {
+
+constexpr double kStepTolerance = 1e-6;  // on the last step, which leaves an error of its square
+constexpr double kFinalBarrier = 1e-13;
+constexpr double kHarmlessRegularisation = 1e-6;
+
+template <class V>
+struct Settled {
+  Mask<V> rows;         // no row's weight in the Newton matrix is about to change
+  Mask<V> multipliers;  // nor is the Hessian of the Lagrangian
+};
+
+template <class M, class V = typename M::V>
+GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon) {
+  constexpr double kRowChange = 0.1;
+  constexpr double kMultiplierChange = 3e-5;
+  constexpr double kNegligibleGain = 1e-8;
+  constexpr double kNegligibleResistance = 1e-10;
+  constexpr double kViolation = 1e-8;  // what the proximal term may leave of a row's residual
+  const Scaling<M>& scaling = horizon.scaling;
+  const V barrier = horizon.absolute_barrier();
+  Settled<V> settled{every_lane<V>(), every_lane<V>()};
+  // Positive where a test fails.
+  V rows = splat<V>(-1);
+  V multipliers = splat<V>(-1);
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+    using N = NodeType<decltype(node)>;
+    const auto& step = node.systems[kNewton];
+    const auto judge_multiplier = [&](V value, V change, V unit) {
+      multipliers = max(multipliers, (abs(change) - kMultiplierChange * abs(value)) * unit -
+                                         kMultiplierChange * scaling.cost);
+    };
+    GNMPC_UNROLL
+    for (int i = 0; i < N::kStates; ++i) {
+      if (k > 0) judge_multiplier(node.iterate.costate[i], step.dcostate[i], scaling.unit[i]);
+    }
+    N::each_row(k, [&](int i, RowKind kind) {
+      const RowVariables<V>& row = node.iterate.rows[i];
+      const RowVariables<V> change = expand(kind, row, scales[i], step.ddual[i], barrier);
+      const V compliance = scales[i].compliance;
+      const auto judge_pair = [&](V slack, V slack_change, V dual, V dual_change) {
+        rows = max(rows, abs(slack_change) - kRowChange * slack - kNegligibleResistance * compliance * dual);
+        rows = max(rows, (abs(dual_change) - kRowChange * dual) * compliance - kNegligibleGain * slack);
+      };
+      judge_pair(row.slack, change.slack, row.dual, change.dual);
+      if (!is_elastic(kind)) return;
+      judge_pair(row.excess, change.excess, row.excess_dual, change.excess_dual);
+      judge_multiplier(multiplier(kind, row, scales[i]), change.dual, scales[i].size);
+      rows = max(rows, kDualProximity * compliance * abs(change.dual) - kViolation * scales[i].size);
+    });
+  });
+  settled.rows = rows <= 0;
+  settled.multipliers = multipliers <= 0;
+  return settled;
+}
+
+template <class V>
+class Termination {
+ public:
+  void reset(Mask<V> lanes) { assign(lanes, small_steps_, V{}); }
+
+  // Those of `lanes` that are solved, given a Newton step of `size` units.
+  template <class M>
+  Mask<V> solved(Horizon<M>& horizon, Mask<V> lanes, V size, V regularisation) {
+    const Mask<V> small = lanes && size < kStepTolerance && horizon.barrier <= kFinalBarrier;
+    assign(lanes, small_steps_, small ? small_steps_ + 1 : V{});
+    if (!any(small)) return small;
+    const Settled<V> settled = judge_dual_step(horizon);
+    // Multipliers that still move after small steps are not unique, and then they do not matter.
+    Mask<V> result = small && settled.rows && (settled.multipliers || small_steps_ > 2) &&
+                     regularisation <= kHarmlessRegularisation;
+    if constexpr (kHasHardRows<M>) {
+      if (any(result)) result = result && find_breach(horizon).size <= kBreachTolerance;
+    }
+    return result;
+  }
+
+  // How many steps in a row were below the tolerance.
+  [[nodiscard]] V small_steps() const { return small_steps_; }
+
+ private:
+  V small_steps_;
+};
+
+}  // namespace gnmpc::kernel
