@@ -50,10 +50,11 @@ fuzz:
 	ls tests/fuzz/seeds | xargs -n 1 -P $(JOBS) tests/fuzz/run.sh $(FUZZ_SECONDS)
 
 # Wants an idle machine. The table is also written to build/bench/speed.json.
+# AGAINST=COMMIT also builds that commit, and times the reactor with both.
 bench: $(VENV)/ready
 	@cmake/install-packages.sh build test bench
 	@$(MAKE) --no-print-directory all
-	$(VENV)/bin/python -m bench.speed
+	$(VENV)/bin/python -m bench.speed $(if $(AGAINST),--against '$(AGAINST)')
 
 # Both parts run even if the first finds an exception.
 robustness: $(VENV)/ready

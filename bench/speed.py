@@ -1,6 +1,6 @@
 """How fast is gnmpc against the yardstick, against Ipopt and Fatrop, and against itself?
 
-    python -m bench.speed [MEASURE ...]
+    python -m bench.speed [MEASURE ...] [--against COMMIT]
 
 Prints a table and writes it as JSON. Exits with 1 if a "must" is missed or a check fails.
 """
@@ -21,14 +21,17 @@ from typing import Any
 
 import casadi
 
-from bench import locations
+from bench import commits, locations
 from bench.measures import first_use, growth, latency, parallel, reactor, refusals
+from bench.measures.against_commit import against_commit
 from bench.measures.against_peers import CASES, against_peers
 from bench.measures.row import Row, table_line
 from bench.measures.timing import Bench
 from bench.product import Product, ProductError
 
-MEASURES: dict[str, Callable[[Bench], Iterator[Row]]] = {
+Measure = Callable[[Bench], Iterator[Row]]
+
+MEASURES: dict[str, Measure] = {
     "yardstick": reactor.against_the_yardstick,
     "parameters": reactor.more_parameters,
     **{f"peers-{case.example}": partial(against_peers, case) for case in CASES},
@@ -44,12 +47,19 @@ MEASURES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "start-up": first_use.start_up,
     "refusals": refusals.slowest_refusal,
 }
+# This one exists only with --against.
+AGAINST_COMMIT = "against-commit"
 
 
-def rows_of(name: str, bench: Bench) -> Iterator[Row]:
+def commit_measure(revision: str, cache: Path) -> Measure:
+    commit = commits.resolve(revision, locations.ROOT)
+    return partial(against_commit, commit[:7], Product(commits.built(commit, locations.ROOT, cache)))
+
+
+def rows_of(name: str, measure: Measure, bench: Bench) -> Iterator[Row]:
     """A command that fails spoils its own measure only."""
     try:
-        yield from MEASURES[name](bench)
+        yield from measure(bench)
     except ProductError as error:
         yield Row(name, faults=str(error).strip().splitlines())
 
@@ -71,27 +81,36 @@ def _parse_arguments() -> argparse.Namespace:
         "measures",
         nargs="*",
         metavar="MEASURE",
-        help=f"names or patterns like 'peers-*': {' '.join(MEASURES)}",
+        help=f"names or patterns like 'peers-*': {AGAINST_COMMIT} {' '.join(MEASURES)}",
     )
+    parser.add_argument("--against", metavar="COMMIT", help=f"builds it, for the measure {AGAINST_COMMIT}")
     parser.add_argument("--repeats", type=int, default=3, help="the best counts (default: %(default)s)")
     parser.add_argument("--binary", type=Path, default=locations.BINARY)
-    parser.add_argument("--cache", type=Path, default=locations.CACHE, help="keeps the compiled peers")
+    parser.add_argument("--cache", type=Path, default=locations.CACHE, help="keeps what is compiled")
     parser.add_argument("--json", type=Path, help="default: speed.json in the cache")
     arguments = parser.parse_args()
     patterns = arguments.measures or ["*"]
-    if unknown := [pattern for pattern in patterns if not fnmatch.filter(MEASURES, pattern)]:
-        parser.error(f"no such measure: {', '.join(unknown)}; choose from {', '.join(MEASURES)}")
+    if arguments.against:
+        patterns.append(AGAINST_COMMIT)
+    elif AGAINST_COMMIT in patterns:
+        parser.error(f"{AGAINST_COMMIT} needs --against COMMIT")
+    known = [AGAINST_COMMIT, *MEASURES] if arguments.against else list(MEASURES)
+    if unknown := [pattern for pattern in patterns if not fnmatch.filter(known, pattern)]:
+        parser.error(f"no such measure: {', '.join(unknown)}; choose from {', '.join(known)}")
     if arguments.repeats < 1:
         parser.error("--repeats must be at least 1")
     if not arguments.binary.is_file():
         parser.error(f"{arguments.binary} is missing: run make, or give --binary")
-    arguments.measures = [name for name in MEASURES if any(fnmatch.fnmatch(name, p) for p in patterns)]
+    arguments.measures = [name for name in known if any(fnmatch.fnmatch(name, p) for p in patterns)]
     arguments.json = arguments.json or arguments.cache / "speed.json"
     return arguments
 
 
 def main() -> int:
     arguments = _parse_arguments()
+    measures = dict(MEASURES)
+    if arguments.against:
+        measures[AGAINST_COMMIT] = commit_measure(arguments.against, arguments.cache)
     bench = Bench(Product(arguments.binary), arguments.cache, arguments.repeats)
     began = time.perf_counter()
     machine = describe_machine()
@@ -99,7 +118,7 @@ def main() -> int:
     print(table_line("measure", "found", "must", "aim", ""))
     saved, passed = [], True
     for name in arguments.measures:
-        for row in rows_of(name, bench):
+        for row in rows_of(name, measures[name], bench):
             print(row, flush=True)
             saved.append({"group": name, "verdict": row.verdict, **asdict(row)})
             passed &= row.passed
@@ -111,4 +130,7 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    except commits.CommitError as error:
+        sys.exit(str(error))

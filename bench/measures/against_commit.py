@@ -1,0 +1,22 @@
+"""The reactor's closed loop against that of another commit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from bench.measures.row import Row
+from bench.measures.timing import GAUSS_NEWTON, ON_PAPER_EPISODES, Bench, time_ratio
+from bench.product import Product
+
+# The margin of 5% is less than single runs differ by, and a run takes under a second.
+RUNS_PER_REPEAT = 5
+
+
+def against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
+    """Both programs read this tree's problem and episodes."""
+    ours, theirs = replace(bench, repeats=RUNS_PER_REPEAT * bench.repeats), replace(bench, product=other)
+    for measure, options in [
+        (f"evaluate on the reactor, against {name}", ON_PAPER_EPISODES),
+        (f"with gauss-newton, against {name}", (*ON_PAPER_EPISODES, *GAUSS_NEWTON)),
+    ]:
+        now, then = ours.fastest(ours.evaluation("cstr", *options), theirs.evaluation("cstr", *options))
+        yield time_ratio(measure, now, then, same_return=True, must=1.05, aim=1)
