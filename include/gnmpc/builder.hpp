@@ -59,6 +59,8 @@ struct MpcOptions {
   // Whether the state bounds hold at the last node too.
   bool terminal_bounds = true;
   IntegratorOptions integrator = {};
+  // Of one solve; 0 leaves the default.
+  int max_iterations = 0;
 };
 
 // Builds a problem in code. Each method stands for a key of the problem file, and means what that key means.

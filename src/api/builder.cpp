@@ -237,6 +237,8 @@ void ProblemBuilder::mpc(const MpcOptions& options) {
   contents_->add("mpc", {.key = "terminal_cost", .formula = options.terminal_cost});
   contents_->add("mpc", {"terminal_bounds", options.terminal_bounds ? "true" : "false"});
   contents_->add("mpc", {"integrator", integrator_text(options.integrator)});
+  if (options.max_iterations != 0)
+    contents_->add("mpc", {"max_iterations", std::to_string(options.max_iterations)});
 }
 
 void ProblemBuilder::constraint(const std::string& name, const Expression& rule,

@@ -87,13 +87,15 @@ std::string numbers_struct(const problem::Model& model, const runtime::Standalon
                            std::span<const double> parameters) {
   const runtime::Scales scales = runtime::solver_scales(model);
   return fmt::format(
-             "struct Numbers {{\n  using V = double;\n  static constexpr int kHorizon = {};\n"
+             "struct Numbers {{\n  using V = double;\n  static constexpr int kHorizon = {}, kMaxIterations = "
+             "{};\n"
              "  static constexpr double kSampleTime = {:.17e};\n",
-             model.mpc ? model.mpc->horizon : 0, model.sample_time) +
+             model.mpc ? model.mpc->horizon : 0, model.mpc ? model.mpc->max_iterations : 0,
+             model.sample_time) +
          array_member("kParameters", parameters) + array_member("kData", standalone.data) +
-         array_member("kScale", scales.scale) + array_member("kScaleIsKnown", scales.scale_is_known) +
-         array_member("kInverseRange", scales.inverse_range) + array_member("kInputMin", scales.input_min) +
-         array_member("kInputMax", scales.input_max) + standalone.tables + signal_members(model) + "};\n";
+         array_member("kSpread", scales.spread) + array_member("kRange", scales.range) +
+         array_member("kInputMin", scales.input_min) + array_member("kInputMax", scales.input_max) +
+         standalone.tables + signal_members(model) + "};\n";
 }
 
 }  // namespace

@@ -37,7 +37,8 @@ enum {{
   {name}_LINE_SEARCH_FAILED = 3,
   {name}_NOT_A_NUMBER = 4,
   {name}_UNBOUNDED = 5,
-  {name}_NOT_A_MINIMUM = 6
+  {name}_NOT_A_MINIMUM = 6,
+  {name}_INACCURATE = 8
 }};
 
 /* The bytes of memory that the caller provides, at any alignment. They hold all of the controller's state. */

@@ -39,7 +39,7 @@ enum class RowKind {
 // An interior-point method needs room between an input's bounds, so equal ones are each moved this far.
 // The action is clipped to the true ones.
 constexpr double pinned_room(double min, double max) {
-  return min == max ? 1e-10 * (1 + (min < 0 ? -min : min)) : 0;
+  return min == max ? 1e-13 * (min < 0 ? -min : min) + 1e-30 : 0;
 }
 
 struct Row {

@@ -15,6 +15,7 @@ enum Status : int {
   kUnbounded,
   kNotAMinimum,
   kNoDerivative,  // the action is right
+  kInaccurate,    // rounding leaves the action uncertain
 };
 
 // The problem's numbers. w is the controller's states, then its inputs.
@@ -23,12 +24,12 @@ struct Setup {
   double sample_time;
   const double* constants;
   const double* stage_constants;  // [node][constant]
-  const double* scale;            // shared: a typical size of each w
-  const double* scale_is_known;   // shared: 0 where that size is only a guess
-  const double* inverse_range;    // shared: 0 for a w that lacks a bound
-  const double* input_min;        // shared
-  const double* input_max;        // shared
-  const double* plant_scale;      // shared: a typical size of each of the plant's states
+  const double* spread;       // shared: how much each w is known to vary between and within episodes, or 0
+  const double* range;        // shared: the distance between each w's bounds; infinite without both
+  const double* input_min;    // shared
+  const double* input_max;    // shared
+  const double* plant_scale;  // shared: a typical size of each of the plant's states
+  int max_iterations;         // of one solve, over all its attempts
 };
 
 // What a solve reports beside its action.

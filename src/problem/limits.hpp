@@ -20,6 +20,7 @@ constexpr int kMaxStates = 1'000;  // also of inputs, and of hidden states
 constexpr int kMaxParameters = 10'000;
 constexpr int kMaxConstraints = 10'000;  // of a stage
 constexpr int kMaxHorizon = 10'000;
+constexpr int kMaxSolverIterations = 1'000'000;
 constexpr int kMaxIntegratorSteps = 1'000;
 constexpr int kMaxRadauStages = 5;
 constexpr int kMaxCount = 1'000'000'000;  // of iterations, episodes and steps

@@ -83,6 +83,7 @@ struct Constraint {
 // cost and constraints read no kInput. The bounds are in Model::states and Model::inputs, not here.
 struct Mpc {
   int horizon = 0;
+  int max_iterations = 0;  // of one solve
   Dynamics dynamics;
   Id stage_cost = kNoNode;
   Id terminal_cost = kNoNode;

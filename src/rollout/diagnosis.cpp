@@ -40,6 +40,7 @@ constexpr std::array kStatusTexts = {
         "no derivative",
         "the action is right, but it has no derivative here: the optimum is not unique, or an expression is "
         "infinitely steep. Give every input some weight in the cost"},
+    StatusText{"inaccurate", "rounding errors leave the action uncertain"},
 };
 
 // A few episodes swamp the rest if they hold most of the gradients' total size, and dwarf the typical one.

@@ -81,6 +81,7 @@ struct Model {
   using V = Lanes;
   static constexpr int kStates = 2, kInputs = 1, kParameters = 1, kSignals = 0, kStageConstants = 0;
   static constexpr int kPreviousInput[] = {0};
+  static constexpr bool kIsQuadratic = false;
   using Dynamics = pendulum::Dynamics;
   using Stage = Cost<3>;
   using Terminal = Cost<2>;
@@ -93,7 +94,8 @@ struct Numbers {
   double ones[3] = {1, 1, 1};
   double zeros[3] = {};
   double no_bound = -std::numeric_limits<double>::infinity();
-  Setup setup{6, 0.3, reinterpret_cast<double*>(&gravity), zeros, ones, ones, zeros, &no_bound, ones, ones};
+  double no_range[3] = {-no_bound, -no_bound, -no_bound};
+  Setup setup{6, 0.3, reinterpret_cast<double*>(&gravity), zeros, ones, no_range, &no_bound, ones, ones, 750};
 };
 
 }  // namespace gnmpc::kernel::pendulum

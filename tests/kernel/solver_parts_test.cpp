@@ -46,7 +46,7 @@ TEST(LineSearch, KeepsSlacksPositiveAndLowersTheMeritOrTheInfeasibility) {
   const Merit<Two> before = current_merit(solver.horizon);
   Filter<Two> filter{};
   filter.reset(kBoth);
-  const Two length = line_search(solver.horizon, filter, kFirstOnly, size).primal;
+  const Two length = line_search(solver.horizon, filter, kFirstOnly, size / kStepTolerance).primal;
   solver.factor(kBoth);
   const Merit<Two> after = current_merit(solver.horizon);
   EXPECT_GT(length[0], 0);
@@ -64,15 +64,16 @@ TEST(BarrierUpdate, IsLinearAtFirstAndThenSuperlinear) {
 TEST(BarrierUpdate, WaitsForASmallFullStep) {
   const Two barrier = splat<Two>(1e-4);
   const StepLimits<Two> full{splat<Two>(1), splat<Two>(1), Two{}};
-  EXPECT_TRUE(only_first(is_centred(barrier, Two{0.01, 0.1}, Two{}, full)));
-  EXPECT_TRUE(only_first(is_centred(barrier, splat<Two>(0.01), Two{}, {Two{1, 0.5}, full.dual, Two{}})));
-  EXPECT_TRUE(only_first(is_centred(barrier, splat<Two>(0.01), Two{0, 100}, full)));
+  EXPECT_TRUE(only_first(is_centred(barrier, Two{0.01, 0.1}, Two{}, full, Two{})));
+  EXPECT_TRUE(
+      only_first(is_centred(barrier, splat<Two>(0.01), Two{}, {Two{1, 0.5}, full.dual, Two{}}, Two{})));
+  EXPECT_TRUE(only_first(is_centred(barrier, splat<Two>(0.01), Two{0, 100}, full, Two{})));
 }
 
 TEST(PenaltyUpdate, RaisesThePriceOfABrokenRowUpToALimit) {
   PenaltyUpdate<Two> penalty{};
   penalty.reset(kBoth);
-  EXPECT_TRUE(only_first(penalty.is_too_low(splat<Two>(1e-6), {Two{1e-3, 1e-7}, Two{}})));
+  EXPECT_TRUE(only_first(penalty.is_too_low(splat<Two>(1e-6), Two{1e-3, 1e-7}, splat<Two>(1e-8))));
   penalty.raise(kFirstOnly);
   EXPECT_FALSE(any(penalty.is_highest()));
   penalty.raise(kFirstOnly);
@@ -92,11 +93,11 @@ TEST(Restarts, TakeAHeldStateAndASimulationInTurnSixTimes) {
   Restarts<Two> restarts{};
   restarts.begin_solve(kBoth);
   for (int attempt = 0; attempt < 6; ++attempt) {
-    ASSERT_TRUE(restarts.may_try_again(Two{})[0]);
+    ASSERT_TRUE(restarts.may_try_again(Two{}, 750)[0]);
     restarts.begin_cold_attempt(kFirstOnly);
     EXPECT_EQ(restarts.starts_from_simulation()[0] != 0, attempt % 2 == 1);
   }
-  EXPECT_TRUE(only_first(!restarts.may_try_again(Two{})));
+  EXPECT_TRUE(only_first(!restarts.may_try_again(Two{}, 750)));
 }
 
 TEST(Diagnosis, NamesTheGravestSymptom) {

@@ -52,6 +52,7 @@ double newton_residual(Horizon<M>& horizon, int slot) {
       if constexpr (kIsStage<decltype(node)>) {
         for (int i = 0; i < 3; ++i) sum += symmetric_entry(node.transition.curvature, i, j) * system.dw[i];
         for (int i = 0; i < 2; ++i) sum += node.transition.jacobian[i][j] * horizon.next_dcostate(k, slot)[i];
+        if (j == 2) sum += anchor_stiffness(horizon, 0) * system.dw[2];
         if (j == 2 || (j == 1 && k > 0)) {
           sum += system.ddual[2 - j];
           note(system.dw[j] + system.offset[2 - j] - system.ddual[2 - j] / node.gain[2 - j]);

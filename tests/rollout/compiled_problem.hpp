@@ -44,6 +44,10 @@ struct CompiledProblem {
     return {problem::Source::from_file(kSourceFolder + "/examples/" + name + ".toml"), settings, options};
   }
 
+  static CompiledProblem from_case(const std::string& name, const std::vector<std::string>& settings = {}) {
+    return {problem::Source::from_file(kSourceFolder + "/tests/data/cases/" + name + ".toml"), settings, {}};
+  }
+
   void use_scenarios(const std::string& name) {
     const std::string path = kSourceFolder + "/tests/data/reference/" + name + ".csv";
     request.episodes = training_episodes(kernel.model(), std::make_shared<const problem::Scenarios>(

@@ -13,7 +13,7 @@
 // numbers N have
 //
 //   kHorizon, kSampleTime, kConstants, kParameters[]    the last are the trained ones
-//   kScale[], kScaleIsKnown[], kInverseRange[], kInputMin[], kInputMax[]     as in Setup
+//   kSpread[], kRange[], kInputMin[], kInputMax[], kMaxIterations     as in Setup
 //   constants(parameters, out), stage_constants(parameters, stage, out), signals(step, out)
 namespace gnmpc::kernel {
 
@@ -92,8 +92,8 @@ class Deployed {
   }
 
   [[nodiscard]] Setup setup() const {
-    return {N::kHorizon,      N::kSampleTime,   constants_,   stage_constants_, N::kScale,
-            N::kScaleIsKnown, N::kInverseRange, N::kInputMin, N::kInputMax,     nullptr};
+    return {N::kHorizon, N::kSampleTime, constants_,   stage_constants_, N::kSpread,
+            N::kRange,   N::kInputMin,   N::kInputMax, nullptr,          N::kMaxIterations};
   }
 
   void fill_tables(const double* parameters) {

@@ -134,7 +134,8 @@ class MpcController {
   }
 
   Mask<V> inexact(Mask<V> lanes) {
-    return lanes && (solver_.regularisation > 0 || has_stiff_rows(solver_.horizon));
+    return lanes &&
+           (solver_.regularisation > 0 || is_flat(solver_.horizon) || has_stiff_rows(solver_.horizon));
   }
 
   Solver<M> solver_;

@@ -116,13 +116,26 @@ template <class M>
 constexpr auto kTransition = with_memory<M::Dynamics::kOutputs, M::kStates + M::kInputs, M::kStates>(
     IntegratorOf<M>::kJacobian, M::kPreviousInput);
 
+// The range of a variable's bounds, or 0 if it is so wide that it may stand for "no bound".
+inline double plain_range(const Setup& setup, int variable) {
+  return setup.range[variable] < 1e5 ? setup.range[variable] : 0;
+}
+
 // What makes tolerances, norms and regularisation independent of the user's units.
 template <class M>
 struct Scaling {
   using V = typename M::V;
   V cost;
+  V motion[M::kStates + M::kInputs];  // how far each variable typically moves
+  V least_motion[M::kStates +
+                 M::kInputs];  // what the episode has shown of that, for when the plan is at rest
   V unit[M::kStates + M::kInputs];
   V inverse_unit[M::kStates + M::kInputs];
+  V inverse_range[M::kStates + M::kInputs];  // 0 where the bounds say nothing of the motion
+  // An input that no pair of bounds centres pays ½ μ anchor (u - rest)², which picks one of tied plans.
+  V rest[M::kInputs];
+  V anchor[M::kInputs];
+  Proximity<V> proximity;
   RowScale<V> stage_rows[M::Stage::kOutputs];
   RowScale<V> terminal_rows[M::Terminal::kOutputs];
 };
@@ -144,11 +157,12 @@ struct Horizon {
   StageNode<M>* stages;
   TerminalNode<M> last;
   Scaling<M> scaling;
+  V least_pivot;           // of the factor, in the variables' units
   V barrier;               // μ, relative to the cost's scale
   Mask<V> infinite_slope;  // where a derivative with respect to the initial state is not finite
   typename IntegratorOf<M>::Work integrator_work;
   RiccatiWork riccati_work;
-  V rate_jacobian[kIntegrated][kSize];
+  V coupling[kIntegrated][kSize];  // the largest |G| over the stages
 
   [[nodiscard]] V absolute_barrier() const { return barrier * scaling.cost; }
 
@@ -185,6 +199,17 @@ struct Horizon {
     visit(last, scaling.terminal_rows, length);
   }
 };
+
+// The second and the first derivative of an input's anchor term.
+template <class M, class V = typename M::V>
+V anchor_stiffness(const Horizon<M>& horizon, int input) {
+  return horizon.absolute_barrier() * horizon.scaling.anchor[input];
+}
+
+template <class M, class V>
+V anchor_force(const Horizon<M>& horizon, const V* w, int input) {
+  return anchor_stiffness(horizon, input) * (w[M::kStates + input] - horizon.scaling.rest[input]);
+}
 
 template <class N>
 using NodeType = std::remove_reference_t<N>;

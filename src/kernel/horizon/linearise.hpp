@@ -13,9 +13,8 @@ GNMPC_PASS void evaluate_node(N& __restrict node, const Context<V>& context, con
 }
 
 template <class N, class V>
-void fill_multipliers(const N& node, const RowScale<V>* scales, int k, V* weights) {
-  N::fill_weights(weights, 1, k,
-                  [&](int i, RowKind kind) { return multiplier(kind, node.iterate.rows[i], scales[i]); });
+void fill_multipliers(const N& node, int k, V* weights) {
+  N::fill_weights(weights, 1, k, [&](int i, RowKind /*kind*/) { return node.iterate.rows[i].dual; });
 }
 
 // The initial state is given, so the action exists even where a derivative with respect to it does not,
@@ -37,7 +36,7 @@ template <class M, class N, class V = typename M::V>
 void linearise_node(Horizon<M>& horizon, N& node, const RowScale<V>* scales, int k) {
   using F = typename N::Function;
   V weights[F::kOutputs];
-  fill_multipliers(node, scales, k, weights);
+  fill_multipliers(node, k, weights);
   evaluate_node(node, horizon.context(node, k), weights);
   if constexpr (kIsStage<N>) {
     if (k == 0) {
@@ -62,8 +61,8 @@ void linearise_node(Horizon<M>& horizon, N& node, const RowScale<V>* scales, int
   N::each_row(k, [&](int i, RowKind kind) {
     const auto [resistance, offset] =
         reduce(kind, node.iterate.rows[i], scales[i], node.values[1 + i], barrier);
-    node.gain[i] =
-        reciprocal(is_elastic(kind) ? resistance + kDualProximity * scales[i].compliance : resistance);
+    const V least = horizon.scaling.proximity.least_resistance(kind, node.iterate.rows[i], scales[i]);
+    node.gain[i] = reciprocal(is_elastic(kind) ? max(least, resistance) : resistance);
     system.offset[i] = offset;
   });
 }
@@ -84,6 +83,9 @@ GNMPC_PASS void linearise_stage(Horizon<M>& horizon, int k) {
         add_column_product<kTransition<M>>(system.gradient[j], stage.transition.jacobian, j, costate);
   }
   GNMPC_UNROLL
+  for (int c = 0; c < M::kInputs; ++c)
+    system.gradient[M::kStates + c] += anchor_force(horizon, stage.iterate.w, c);
+  GNMPC_UNROLL
   for (int i = 0; i < M::kStates; ++i) {
     system.defect[i] = successor<M>(stage.transition.next, stage.iterate.w, i) - next[i];
   }
@@ -92,6 +94,12 @@ GNMPC_PASS void linearise_stage(Horizon<M>& horizon, int k) {
 template <class M>
 GNMPC_PASS void linearise_terminal(Horizon<M>& horizon) {
   linearise_node(horizon, horizon.last, horizon.scaling.terminal_rows, horizon.length);
+}
+
+template <class M>
+void linearise(Horizon<M>& horizon) {
+  linearise_terminal(horizon);
+  for (int k = 0; k < horizon.length; ++k) linearise_stage(horizon, k);
 }
 
 }  // namespace gnmpc::kernel

@@ -9,9 +9,6 @@
 // The reduced Hessian is positive definite exactly if every Q_uu is, whatever the stages' own H.
 namespace gnmpc::kernel {
 
-// Pivots below this, relative to the scaling, count as not positive.
-constexpr double kSmallestPivot = 1e-15;
-
 template <class V, int kStride>
 V value_hessian_entry(const V (*p)[kStride], int i, int j) {
   return kSmallModel ? symmetric_entry(p, i, j) : p[i][j];
@@ -94,23 +91,25 @@ void store_value_hessian(N& node, int i, int j, V value) {
   if constexpr (!kSmallModel) node.value_hessian[j][i] = value;
 }
 
-// Returns the lanes in which Q_uu is not positive definite. `regularisation` may be null.
+// Returns the least pivot of Q_uu, in the inputs' units. `regularisation` may be null.
 template <class M, class V = typename M::V>
-GNMPC_PASS Mask<V> factor_stage(Horizon<M>& horizon, int k, const V* regularisation) {
+GNMPC_PASS V factor_stage(Horizon<M>& horizon, int k, const V* regularisation) {
   constexpr int kStates = M::kStates;
   StageNode<M>& stage = horizon.stages[k];
   const Scaling<M>& scaling = horizon.scaling;
-  V margin = splat<V>(1);
+  V least = splat<V>(__builtin_inf());
   with_scratch(horizon.riccati_work, [&](auto& work) {
     auto& q = work.hessian;
     pull_back(stage, horizon.next(k, [](auto& node) { return &node.value_hessian[0]; }), work);
     add_entries<IntegratorOf<M>::kCurvature>(q, stage.transition.curvature);
     add_node_hessian(scaling, stage, k, regularisation, q);
+    GNMPC_UNROLL
+    for (int c = 0; c < M::kInputs; ++c) q[kStates + c][kStates + c] += anchor_stiffness(horizon, c);
 
     GNMPC_UNROLL
     for (int c = Horizon<M>::kSize - 1; c >= kStates; --c) {
       V* column = stage.elimination[c - kStates];
-      margin = min(q[c][c] * scaling.unit[c] * scaling.unit[c] - kSmallestPivot * scaling.cost, margin);
+      least = min(q[c][c] * scaling.unit[c] * scaling.unit[c], least);
       const V inverse = column[c] = reciprocal(q[c][c]);
       GNMPC_UNROLL
       for (int j = 0; j < c; ++j) column[j] = q[c][j] * inverse;
@@ -131,7 +130,7 @@ GNMPC_PASS Mask<V> factor_stage(Horizon<M>& horizon, int k, const V* regularisat
       }
     }
   });
-  return margin <= 0;
+  return least;
 }
 
 template <class M, class V = typename M::V>

@@ -125,7 +125,7 @@ GNMPC_PASS StepSize<V> solve_forwards(Horizon<M>& horizon, int slot, const V* st
   GNMPC_UNROLL
   for (int i = 0; i < kSize; ++i) {
     size.in_units = max(size.in_units, largest[i] * horizon.scaling.inverse_unit[i]);
-    size.in_ranges = max(size.in_ranges, largest[i] * horizon.setup->inverse_range[i]);
+    size.in_ranges = max(size.in_ranges, largest[i] * horizon.scaling.inverse_range[i]);
   }
   return {size.in_units + poison, size.in_ranges + poison};
 }

@@ -1,24 +1,26 @@
 #pragma once
 
+#include "kernel/interior_point/accuracy.hpp"
 #include "kernel/interior_point/scaling.hpp"
-#include "kernel/interior_point/termination.hpp"
-#include "kernel/interior_point/trial_point.hpp"
 
 // The monotone barrier strategy (Wächter and Biegler 2006, section 2.1). μ is relative to the cost's scale.
 namespace gnmpc::kernel {
 
-// A barrier far below the penalties at stake would leave the iterates crawling along the bounds.
+constexpr double kFirstBarrier = 1e-3;
+
+// A barrier far below the penalties at stake, or below a part of the cost that has no curvature to shorten
+// the step, would leave the iterates crawling along the bounds.
 template <class V>
-V first_barrier(V penalty_paid, V cost) {
-  return max(0.01 * penalty_paid / cost, splat<V>(1e-3));
+V first_barrier(double least, const Stakes<V>& stakes) {
+  return max(max(0.01 * stakes.penalty, 100 * least * stakes.linear_cost), splat<V>(least));
 }
 
 // The barrier problem counts as solved once a full step, of `size` units, is of the order of √μ.
 template <class V>
-Mask<V> is_centred(V barrier, V size, V regularisation, const StepLimits<V>& taken) {
+Mask<V> is_centred(V barrier, V size, V regularisation, const StepLimits<V>& taken, V tolerance) {
   return min(taken.primal, taken.dual) > 0.9 &&
          size * max(regularisation, splat<V>(1)) <
-             max(min(3 * vector_sqrt(barrier), splat<V>(0.5)), splat<V>(kStepTolerance));
+             max(min(3 * vector_sqrt(barrier), splat<V>(0.5)), tolerance);
 }
 
 // By how much μ falls: equation 7, with κ = 0.05 and θ = 1.5.
@@ -27,11 +29,31 @@ V barrier_reduction(V barrier) {
   return min(vector_sqrt(barrier), splat<V>(0.05));
 }
 
+// Among tied plans only the barrier holds the iterate, so the step's rounding `noise` grows as μ falls. μ
+// then falls no further at once than keeps the noise at a tenth of the tolerance, but always tenfold.
+template <class V>
+V barrier_reduction(V barrier, V noise) {
+  return max(barrier_reduction(barrier), min(noise / (0.1 * kStepTolerance), splat<V>(0.1)));
+}
+
+// Lowers μ towards the goal, which it raises if rounding is about to matter. The factor must be the
+// iterate's. Returns the lanes whose units have turned out wrong; they need a fresh start instead.
 template <class M, class V = typename M::V>
-void lower_barrier(Horizon<M>& horizon, Mask<V> lanes) {
-  const V lowered = barrier_reduction(horizon.barrier) * horizon.absolute_barrier();
-  update_scaling(horizon, lanes);
-  assign(lanes, horizon.barrier, max(lowered / horizon.scaling.cost, splat<V>(kFinalBarrier)));
+[[gnu::noinline]] Mask<V> lower_barrier(Horizon<M>& horizon, Mask<V> lanes, Goal<V>& goal) {
+  constexpr double kHighestGoal = 1e-7;  // a weight 1e-12 of the largest still shows against this
+  Scaling<M>& scaling = horizon.scaling;
+  const V noise = rounding_noise(horizon).plan;
+  const V reduction = barrier_reduction(horizon.barrier, noise);
+  const V before = horizon.absolute_barrier();
+  const Mask<V> wrong_units = update_scaling(horizon, lanes);
+  assign(lanes, horizon.barrier, max(reduction * before / scaling.cost, goal.barrier));
+  const V fall = min(horizon.absolute_barrier() / before, splat<V>(1));
+  assign(lanes, goal.noise, noise / fall);
+  assign(lanes && goal.noise > 0.05 * kStepTolerance && horizon.barrier <= kHighestGoal, goal.barrier,
+         horizon.barrier);
+  assign_all<V>(lanes, scaling.proximity,
+                proximity_for(goal.noise, fall * horizon.least_pivot / scaling.cost));
+  return wrong_units;
 }
 
 }  // namespace gnmpc::kernel

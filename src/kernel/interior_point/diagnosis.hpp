@@ -1,6 +1,7 @@
 #pragma once
 
-#include "kernel/horizon/horizon.hpp"
+#include "kernel/interface.hpp"
+#include "kernel/simd/lanes.hpp"
 
 // Why an attempt failed, and which of several attempts' causes the solve reports.
 namespace gnmpc::kernel {
@@ -9,6 +10,7 @@ template <class V>
 struct Symptoms {
   Mask<V> step_not_finite;
   Mask<V> diverged;
+  Mask<V> lost_in_rounding;
   Mask<V> stalled_for_good;
   Mask<V> at_a_saddle;
   Mask<V> out_of_iterations;
@@ -23,13 +25,15 @@ V find_cause(const Symptoms<V>& symptoms) {
   };
   note(symptoms.step_not_finite, kNotANumber);
   note(symptoms.diverged, kUnbounded);
+  note(symptoms.lost_in_rounding, kInaccurate);
   note(symptoms.stalled_for_good, kLineSearchFailed);
   note(symptoms.at_a_saddle, kNotAMinimum);
   note(symptoms.out_of_iterations, kIterationLimit);
   return cause;
 }
 
-// The first cause stands, unless a later attempt gets past a NaN, or as far as a broken hard row.
+// The first cause stands, unless a later attempt gets past a NaN, or as far as to show that a hard row
+// cannot be met.
 template <class V>
 Mask<V> replaces(V cause, V status) {
   const Mask<V> open = status == double{kSolved} || status == double{kNotANumber};
@@ -40,18 +44,6 @@ Mask<V> replaces(V cause, V status) {
 template <class V>
 Mask<V> leaves_a_plan(V cause) {
   return cause != double{kNotANumber} && cause != double{kUnbounded};
-}
-
-template <class M, class V = typename M::V>
-Mask<V> has_diverged(Horizon<M>& horizon) {
-  Mask<V> diverged{};
-  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
-    for (int i = 0; i < NodeType<decltype(node)>::kSize; ++i) {
-      diverged = diverged || abs(node.iterate.w[i]) >
-                                 1e10 * max(horizon.scaling.unit[i], splat<V>(horizon.setup->scale[i]));
-    }
-  });
-  return diverged;
 }
 
 }  // namespace gnmpc::kernel

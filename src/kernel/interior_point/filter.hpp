@@ -10,6 +10,7 @@ template <class V>
 struct Merit {
   V infeasibility;  // θ
   V objective;      // φ, with the barrier terms
+  V rounding{};     // of φ; only the iterate's is read
 };
 
 template <class V>
@@ -28,8 +29,7 @@ class Filter {
   // Whether to move from `current` to `trial`, a step of `length` along which φ has that `slope`.
   // The lanes that do, out of `lanes`, are returned, and bar the point that they leave where they must.
   Mask<V> accept(Mask<V> lanes, const Merit<V>& current, const Merit<V>& trial, V length, V slope) {
-    const V rounding = 1e-14 * (1 + abs(current.objective));
-    const V objective = trial.objective - rounding;
+    const V objective = trial.objective - current.rounding;
     lanes = lanes && is_finite(objective) && trial.infeasibility < kMostInfeasible * reference_;
     for (const Merit<V>& corner : corners_) {
       lanes = lanes && (trial.infeasibility < corner.infeasibility || objective < corner.objective);

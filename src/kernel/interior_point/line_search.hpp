@@ -26,20 +26,20 @@ Mask<V> correct_second_order(Horizon<M>& horizon, Filter<V>& filter, Mask<V> lan
   return moved;
 }
 
-// Moves each of `lanes` along its Newton step, of `size` units. Returns the lengths taken: the primal
+// Moves each of `lanes` along its Newton step, of `size` times the tolerance; the effect of a
+// shorter one on the merit is lost in rounding. Returns the lengths taken: the primal
 // one is 0 where no point was acceptable. A trial point with a NaN is never acceptable.
 template <class M, class V>
 [[gnu::noinline]] StepLimits<V> line_search(Horizon<M>& horizon, Filter<V>& filter, Mask<V> lanes, V size) {
   constexpr int kHalvings = 6;  // then it backs off faster
   constexpr int kTrials = 24;
-  constexpr double kUnmeasurable = 1e-6;  // steps whose effect on the merit is lost in rounding
   const Merit<V> current = current_merit(horizon);
   const StepLimits<V> limits = find_limits(horizon, kNewton);
   filter.calibrate(lanes, current);
   V length = limits.primal;
   for (int round = 0; round < kTrials && any(lanes); ++round) {
     const Merit<V> trial = try_point(horizon, lanes, kNewton, length, limits.dual);
-    const Mask<V> tiny = lanes && size < kUnmeasurable && is_finite(trial.objective + trial.infeasibility);
+    const Mask<V> tiny = lanes && size < 1 && is_finite(trial.objective + trial.infeasibility);
     const Mask<V> accepted = tiny || filter.accept(lanes && !tiny, current, trial, length, limits.slope);
     move_to_trial(horizon, accepted);
     lanes = lanes && !accepted;

@@ -1,13 +1,10 @@
 #pragma once
 
-#include "kernel/horizon/horizon.hpp"
+#include "kernel/interior_point/trial_point.hpp"
 
 // Hard rows are elastic: they may be broken at a price of the solver's own. Any price above a row's
 // multiplier gives the exact solution, so it is raised while the row stays broken.
 namespace gnmpc::kernel {
-
-// A hard row holds if it is broken by no more than this share of its size.
-constexpr double kBreachTolerance = 1e-8;
 
 template <class F>
 constexpr bool has_hard_rows() {
@@ -36,7 +33,7 @@ GNMPC_PASS Breach<V> find_breach(Horizon<M>& horizon) {
       if (!is_hard(kind)) return;
       const RowVariables<V>& row = node.iterate.rows[i];
       const V excess = kind == RowKind::kEquality ? abs(row.excess - row.slack) : row.excess - row.slack;
-      const V size = excess * reciprocal(scales[i].size);
+      const V size = beyond_rounding(max(excess, V{}), terms_of(node, 1 + i)) * reciprocal(scales[i].size);
       assign(size > worst.size, worst.row, splat<V>(kIsStage<N> ? i : StageNode<M>::kRows + i));
       worst.size = max(size, worst.size);
     });
@@ -55,8 +52,8 @@ class PenaltyUpdate {
   [[nodiscard]] Mask<V> is_highest() const { return factor_ >= kHighest; }
 
   // At a centred point. The barrier itself pushes an elastic row out by about μ.
-  static Mask<V> is_too_low(V barrier, const Breach<V>& breach) {
-    return barrier < 1e-4 && breach.size > max(barrier, splat<V>(kBreachTolerance));
+  static Mask<V> is_too_low(V barrier, V breach, V tolerance) {
+    return barrier < 1e-4 && breach > max(barrier > 1e-7 ? barrier : V{}, tolerance);
   }
 
  private:

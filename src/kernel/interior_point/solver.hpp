@@ -3,6 +3,7 @@
 #include "kernel/interior_point/barrier_update.hpp"
 #include "kernel/interior_point/diagnosis.hpp"
 #include "kernel/interior_point/inertia_correction.hpp"
+#include "kernel/interior_point/inflection.hpp"
 #include "kernel/interior_point/line_search.hpp"
 #include "kernel/interior_point/restarts.hpp"
 #include "kernel/interior_point/starting_point.hpp"
@@ -38,53 +39,56 @@ class Solver {
   }
 
   // Forgets every lane's solve.
-  void clear() { running_ = held_ = Mask<V>{}; }
+  void clear() { running_ = held_ = centred_ = Mask<V>{}; }
 
   // `lanes` begin a solve from `state`. Those in `may_be_warm` use their last solution if they have one.
   void start(Mask<V> lanes, Mask<V> may_be_warm, const V* state) {
-    const Mask<V> warm = lanes && may_be_warm && status == double{kSolved};
+    Mask<V> warm = lanes && may_be_warm && status == double{kSolved};
     const Mask<V> resumed = lanes && may_be_warm && paused_;
     const Mask<V> fresh = lanes && !resumed;
-    const Mask<V> cold = fresh && !warm;
-    if (any(warm)) warm_start(horizon, warm, state);
-    V* first = horizon.stages[0].iterate.w;
-    for (int c = 0; c < M::kInputs; ++c) {
-      const V held = may_be_warm ? action_[c] : resting_input<M>(*horizon.setup, state, c);
-      assign(lanes, action_[c], clip_input(*horizon.setup, c, held));
-    }
+    if (any(warm)) warm = warm && !warm_start(horizon, warm, state);
     GNMPC_UNROLL
-    for (int i = 0; i < M::kStates; ++i) assign(lanes, first[i], state[i]);
+    for (int i = 0; i < M::kStates; ++i) assign(lanes, horizon.stages[0].iterate.w[i], state[i]);
     for (V* counter : {&status, &iterations}) assign(lanes, *counter, V{});
     assign(fresh, last_regularisation, V{});
     termination_.reset(lanes);
     restarts_.begin_solve(fresh);
+    escapes_.reset(fresh);
     if (any(resumed)) filter_.reset(resumed);
     paused_ = paused_ && !lanes;
     running_ = running_ || lanes;
     held_ = held_ && !lanes;
     warm_ = (warm_ && !fresh) || warm;
-    if (const Mask<V> stale = warm && scaling_is_stale(horizon); any(stale)) update_scaling(horizon, stale);
-    if (any(cold)) begin_attempt(cold);
+    if (any(fresh && !warm)) start_cold(fresh && !warm, lanes && !may_be_warm);
   }
 
   // Computes the Newton step of every lane. Those whose step is negligible are solved.
   void find_step() {
+    if (any(centred_)) update_barrier();
     factor(running_ || held_);
     size_ = solve_forwards(horizon, kNewton);
     assign(running_, iterations, iterations + 1);
     restarts_.count_iteration(running_);
-    finish(termination_.solved(horizon, running_, size_.in_units, regularisation));
+    const Mask<V> converged =
+        termination_.converged(horizon, running_, goal_, size_.in_units, regularisation);
+    if (!any(converged)) return;
+    const Mask<V> doubtful = converged && accuracy_is_in_doubt(horizon, goal_);
+    finish(converged && !doubtful, kSolved);
+    if (any(doubtful)) verify(doubtful);
   }
 
   // Advances the running lanes.
   void take_step() {
     // A small step under regularisation may be a saddle, or only the regularisation's doing: try less.
-    const V next_regularisation = termination_.small_steps() > 0 ? splat<V>(1e-10) : regularisation;
+    const V next_regularisation = termination_.small_steps() > 0 ? 10 * horizon.barrier : regularisation;
     assign(running_ && regularisation > 0, last_regularisation, next_regularisation);
-    const Mask<V> global = running_ && !warm_;
-    const Mask<V> warm = running_ && warm_;
+    const Mask<V> escaping = escapes_.take_pending();
+    const Mask<V> global = running_ && !warm_ && !escaping;
+    const Mask<V> warm = running_ && warm_ && !escaping;
+    if (any(escaping)) leave_inflection(horizon, escaping);
     if (any(global)) step_globally(global);
     if (any(warm)) step_warmly(warm);
+    if (any(escaping)) begin_global_phase(escaping, kEscapeBarrier);
   }
 
   // Ends the running solves where they stand. A start() that may be warm takes them up from the new state,
@@ -93,7 +97,7 @@ class Solver {
     keep_action(running_, false);
     assign(running_, status, splat<V>(kIterationLimit));
     paused_ = running_;
-    running_ = Mask<V>{};
+    running_ = centred_ = Mask<V>{};
   }
 
   // Takes the last step of the solved lanes after all, and factors again.
@@ -101,6 +105,11 @@ class Solver {
     take_warm_step(horizon, held_ ? splat<V>(1) : V{});
     factor(held_);
     solve_forwards(horizon, kNewton);
+    const Mask<V> doubtful = held_ && accuracy_is_in_doubt(horizon, goal_);
+    if (!any(doubtful)) return;
+    barrier_bias(horizon);
+    remove_bias(horizon, doubtful);
+    keep_action(doubtful, true);
   }
 
   // Linearises and factors at the iterate, in all lanes; `lanes` get their inertia corrected.
@@ -118,6 +127,82 @@ class Solver {
   [[nodiscard]] const V* action() const { return action_; }
 
  private:
+  // ---- One iteration
+
+  void step_warmly(Mask<V> lanes) {
+    const Mask<V> lost = lanes && !is_finite(size_.in_units);
+    const Mask<V> slow =
+        lanes && !lost && (restarts_.warm_phase_is_over() || size_.in_units > kOutgrown * 1e3);
+    take_warm_step(horizon, lanes && !lost && !slow ? warm_step_length(size_) : V{});
+    if (any(lost)) begin_attempt(lost);
+    if (any(slow)) begin_global_phase(slow, kFirstBarrier);
+  }
+
+  [[gnu::noinline]] void step_globally(Mask<V> lanes) {
+    const V size = size_.in_units;
+    const StepLimits<V> taken =
+        line_search(horizon, filter_, lanes && is_finite(size), size / goal_.tolerance());
+    const Mask<V> stalled = restarts_.has_stalled(lanes, taken.primal);
+    const Mask<V> outgrown = restarts_.has_outgrown(lanes, travel_in_units(horizon));
+    Mask<V> failed = diagnose(lanes, stalled);
+    const Mask<V> centred = lanes && !failed && !outgrown &&
+                            is_centred(horizon.barrier, size, regularisation, taken, goal_.tolerance());
+    const Mask<V> broken = find_broken_rows(centred);
+    failed = failed || blame_hard_rows(broken);
+    centred_ = centred && !broken && !stalled && horizon.barrier > goal_.barrier;
+    penalty_.raise(broken && !failed);
+    restarts_.count_restoration(stalled && !failed);
+    recentre((broken || stalled || outgrown) && !failed, stalled && !failed, kFirstBarrier);
+    restart(failed);
+  }
+
+  // The factor from before the last step still held the multipliers of the barrier before.
+  [[gnu::noinline]] void update_barrier() {
+    const Mask<V> lanes = centred_;
+    centred_ = Mask<V>{};
+    factor(lanes);
+    filter_.reset(lanes);
+    const Mask<V> oversized = restarts_.may_shrink_units(lower_barrier(horizon, lanes, goal_));
+    forget_units(horizon, oversized);
+    recentre(oversized, Mask<V>{}, kFirstBarrier);
+  }
+
+  // ---- Ending
+
+  // Converged lanes may yet need a lower barrier, be lost in rounding, or rest on an inflection.
+  [[gnu::noinline]] void verify(Mask<V> lanes) {
+    const Accuracy<V> accuracy = measure_accuracy(horizon);
+    // A warm lane that has run into tied plans needs a higher barrier than it has.
+    const Mask<V> noisy = lanes && warm_ && accuracy.noise.plan > goal_.tolerance();
+    restarts_.end_warm_phase(noisy);
+    lanes = lanes && !noisy;
+    assign(lanes, goal_.noise, accuracy.noise.plan);
+    lanes = lanes && size_.in_units < goal_.tolerance();
+    const Mask<V> biased = lanes && accuracy.wants_lower_barrier(horizon.barrier);
+    assign(biased, goal_.barrier, accuracy.lower_goal(horizon.barrier));
+    restarts_.begin_phase(biased && warm_);
+    filter_.reset(biased);
+    warm_ = warm_ && !biased;
+    finish(lanes && !biased && !accuracy.is_enough(), kInaccurate);
+    lanes = lanes && !biased && accuracy.is_enough();
+    if constexpr (!M::kIsQuadratic) {
+      lanes = lanes && !escapes_.find(horizon, lanes && is_flat(horizon));
+      barrier_bias(horizon);
+    }
+    remove_bias(horizon, lanes);
+    finish(lanes, kSolved);
+  }
+
+  void finish(Mask<V> lanes, Status how) {
+    keep_action(lanes, true);
+    assign(lanes, status, splat<V>(how));
+    running_ = running_ && !lanes;
+    held_ = held_ || lanes;
+    if (any(lanes && first_of_episode_))
+      assign_all<V>(lanes && first_of_episode_, horizon.scaling.least_motion, horizon.scaling.motion);
+    first_of_episode_ = first_of_episode_ && !lanes;
+  }
+
   void keep_action(Mask<V> lanes, bool with_step) {
     const StageNode<M>& first = horizon.stages[0];
     for (int c = 0; c < M::kInputs; ++c) {
@@ -126,45 +211,19 @@ class Solver {
     }
   }
 
-  void finish(Mask<V> solved) {
-    if (!any(solved)) return;
-    keep_action(solved, true);
-    assign(solved, status, splat<V>(kSolved));
-    running_ = running_ && !solved;
-    held_ = held_ || solved;
-  }
-
-  void step_warmly(Mask<V> lanes) {
-    const Mask<V> lost = lanes && !is_finite(size_.in_units);
-    const Mask<V> slow = lanes && !lost && restarts_.warm_phase_is_over();
-    take_warm_step(horizon, lanes && !lost && !slow ? warm_step_length(size_) : V{});
-    if (any(lost)) begin_attempt(lost);
-    if (any(slow)) begin_global_phase(slow);
-  }
-
-  [[gnu::noinline]] void step_globally(Mask<V> lanes) {
-    const StepLimits<V> taken =
-        line_search(horizon, filter_, lanes && is_finite(size_.in_units), size_.in_units);
-    const Mask<V> stalled = restarts_.has_stalled(lanes, taken.primal);
-    Mask<V> failed = diagnose(lanes, stalled);
-    const Mask<V> centred =
-        lanes && !failed && is_centred(horizon.barrier, size_.in_units, regularisation, taken);
-    const Mask<V> broken = find_broken_rows(centred);
-    failed = failed || (broken && penalty_.is_highest());
-    raise_penalty(broken && !failed);
-    restore(stalled && !failed);
-    update_barrier(centred && !broken);
-    restart(failed);
-  }
+  // ---- Failing
 
   // Returns the lanes whose attempt has failed.
   Mask<V> diagnose(Mask<V> lanes, Mask<V> stalled) {
-    const V cause = find_cause(
-        Symptoms<V>{.step_not_finite = !is_finite(size_.in_units),
-                    .diverged = has_diverged(horizon),
-                    .stalled_for_good = stalled && !restarts_.may_restore(),
-                    .at_a_saddle = termination_.small_steps() > 4 && regularisation > kHarmlessRegularisation,
-                    .out_of_iterations = restarts_.attempt_is_over(iterations)});
+    const Mask<V> stalled_for_good = stalled && !restarts_.may_restore();
+    const Mask<V> out_of_iterations = restarts_.attempt_is_over(iterations, horizon.setup->max_iterations);
+    const V cause = find_cause(Symptoms<V>{
+        .step_not_finite = !is_finite(size_.in_units),
+        .diverged = restarts_.has_diverged(largest_unit(horizon.scaling)),
+        .lost_in_rounding = goal_.noise > 30 * kMostError && (stalled_for_good || out_of_iterations),
+        .stalled_for_good = stalled_for_good,
+        .at_a_saddle = termination_.small_steps() > 4 && !is_harmless(regularisation, horizon.barrier),
+        .out_of_iterations = out_of_iterations});
     blame(lanes, cause);
     return lanes && cause != double{kSolved};
   }
@@ -180,41 +239,43 @@ class Solver {
   Mask<V> find_broken_rows(Mask<V> centred) {
     if (!kHasHardRows<M> || !any(centred)) return Mask<V>{};
     const Breach<V> breach = find_breach(horizon);
-    const Mask<V> broken = centred && penalty_.is_too_low(horizon.barrier, breach);
-    assign(blame(broken, splat<V>(kInfeasible)), broken_row, breach.row);
+    const Mask<V> broken =
+        centred && penalty_.is_too_low(horizon.barrier, breach.size, goal_.breach_tolerance());
+    assign(broken && status != double{kInfeasible}, broken_row, breach.row);
     return broken;
   }
 
-  void raise_penalty(Mask<V> lanes) {
-    if (!any(lanes)) return;
-    penalty_.raise(lanes);
-    recentre(lanes, Mask<V>{});
+  // Returns the lanes whose rows are broken at the highest price.
+  Mask<V> blame_hard_rows(Mask<V> broken) {
+    const Mask<V> infeasible = broken && penalty_.is_highest();
+    blame(infeasible, splat<V>(kInfeasible));
+    return infeasible;
   }
 
-  void restore(Mask<V> lanes) {
-    if (!any(lanes)) return;
-    restarts_.count_restoration(lanes);
-    recentre(lanes, lanes);
-  }
+  // ---- Starting, and starting again
 
-  void update_barrier(Mask<V> centred) {
-    const Mask<V> lanes = centred && horizon.barrier > kFinalBarrier;
-    if (!any(lanes)) return;
-    lower_barrier(horizon, lanes);
-    filter_.reset(lanes);
+  // `first` are the lanes that begin an episode.
+  [[gnu::noinline]] void start_cold(Mask<V> lanes, Mask<V> first) {
+    for (int j = 0; j < Horizon<M>::kSize; ++j)
+      assign(first, horizon.scaling.least_motion[j], splat<V>(horizon.setup->spread[j] / kHeadroom));
+    first_of_episode_ = first_of_episode_ || first;
+    begin_attempt(lanes);
+    for (int c = 0; c < M::kInputs; ++c) assign(first, action_[c], horizon.scaling.rest[c]);
   }
 
   void restart(Mask<V> failed) {
-    const Mask<V> again = failed && restarts_.may_try_again(iterations);
+    Mask<V> again = failed && restarts_.may_try_again(iterations, horizon.setup->max_iterations);
+    // Where all is linear, no other start can meet the rows.
+    if constexpr (M::kIsQuadratic) again = again && status != double{kInfeasible};
     running_ = running_ && (again || !failed);
     if (any(again)) begin_attempt(again);
   }
 
-  void begin_global_phase(Mask<V> lanes) {
+  void begin_global_phase(Mask<V> lanes, double barrier) {
     warm_ = warm_ && !lanes;
     restarts_.begin_phase(lanes);
     penalty_.reset(lanes);
-    recentre(lanes, Mask<V>{});
+    recentre(lanes, Mask<V>{}, barrier);
   }
 
   [[gnu::noinline]] void begin_attempt(Mask<V> lanes) {
@@ -222,30 +283,37 @@ class Solver {
     restarts_.begin_cold_attempt(lanes);
     penalty_.reset(lanes);
     guess_trajectory(horizon, lanes, restarts_.attempt());
-    recentre(lanes, lanes && restarts_.starts_from_simulation());
+    recentre(lanes, lanes && restarts_.starts_from_simulation(), kFirstBarrier);
   }
 
   // Keeps the inputs, and the states unless `simulated`, and starts the barrier method on them.
-  [[gnu::noinline]] void recentre(Mask<V> lanes, Mask<V> simulated) {
+  [[gnu::noinline]] void recentre(Mask<V> lanes, Mask<V> simulated, double barrier) {
+    if (!any(lanes)) return;
     termination_.reset(lanes);
     restarts_.forget_short_steps(lanes);
     assign(lanes, last_regularisation, V{});
-    settle_trajectory(horizon, lanes, simulated);
-    scale_problem(horizon, lanes, penalty_.factor());
-    assign(lanes, horizon.barrier, first_barrier(largest_penalty(horizon).paid, horizon.scaling.cost));
+    assign_all<V>(lanes, goal_, {splat<V>(kFinalBarrier), V{}});
+    assign_all<V>(lanes, horizon.scaling.proximity, proximity_for(V{}, splat<V>(1)));
+    settle_trajectory(horizon, lanes, simulated, splat<V>(10 * barrier));
+    const Stakes<V> stakes = scale_problem(horizon, lanes, penalty_.factor());
+    assign(lanes, horizon.barrier, first_barrier(barrier, stakes));
     centre_multipliers(horizon, lanes);
     filter_.reset(lanes);
   }
 
   Mask<V> running_;
-  Mask<V> held_;  // solved, and the factor is still wanted
+  Mask<V> held_;  // finished, and the factor is still wanted
   Mask<V> paused_;
   Mask<V> warm_;
+  Mask<V> centred_;  // due for a lower barrier
+  Mask<V> first_of_episode_;
   StepSize<V> size_;
   V action_[M::kInputs];
+  Goal<V> goal_;
   Termination<V> termination_;
   Restarts<V> restarts_;
   PenaltyUpdate<V> penalty_;
+  Escapes<V> escapes_;
   Filter<V> filter_;
 };
 

@@ -5,22 +5,70 @@
 // Where the barrier method starts when the last solution is missing or of no use.
 namespace gnmpc::kernel {
 
-// An input for when nothing better is known: the one before, else 0 or the middle of the bounds.
-template <class M, class V>
-V resting_input(const Setup& setup, const V* state, int input) {
-  const double low = setup.input_min[input];
-  const double high = setup.input_max[input];
-  for (int i = M::Dynamics::kOutputs; i < M::kStates; ++i) {
-    if (M::kPreviousInput[i - M::Dynamics::kOutputs] == input) return state[i];
-  }
-  const bool zero_inside = low < 0 && high > 0;
-  return splat<V>(zero_inside || !is_finite(high - low) ? 0 : 0.5 * (low + high));
+template <class V>
+V clip_input(const Setup& setup, int input, V value, V margin = V{}) {
+  return min(max(value, setup.input_min[input] + margin), setup.input_max[input] - margin);
 }
 
-template <class V>
-V clip_input(const Setup& setup, int input, V value, double margin = 0) {
-  return min(max(value, splat<V>(setup.input_min[input] + margin)),
-             splat<V>(setup.input_max[input] - margin));
+// The state that remembers an input, or -1.
+template <class M>
+constexpr int memory_of(int input) {
+  for (int i = M::Dynamics::kOutputs; i < M::kStates; ++i) {
+    if (M::kPreviousInput[i - M::Dynamics::kOutputs] == input) return i;
+  }
+  return -1;
+}
+
+// Whether an input with nothing better to go by starts from the middle of its bounds, and not from 0.
+template <class M>
+bool may_start_midway(const Setup& setup, int input) {
+  const bool zero_inside = setup.input_min[input] < 0 && setup.input_max[input] > 0;
+  return memory_of<M>(input) < 0 && !zero_inside && is_finite(setup.range[M::kStates + input]);
+}
+
+inline double middle_of(const Setup& setup, int input) {
+  return 0.5 * (setup.input_min[input] + setup.input_max[input]);
+}
+
+// The state held over the horizon, with the inputs at Scaling::rest. Measures the units there.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] void hold_at_rest(Horizon<M>& horizon, Mask<V> lanes) {
+  const V* state = horizon.stages[0].iterate.w;
+  for (int k = 0; k < horizon.length; ++k) {
+    StageNode<M>& stage = horizon.stages[k];
+    for (int i = 0; i < M::kStates; ++i) assign(lanes, horizon.next_state(k)[i], state[i]);
+    for (int c = 0; c < M::kInputs; ++c)
+      assign(lanes, stage.iterate.w[M::kStates + c], horizon.scaling.rest[c]);
+    IntegratorOf<M>::start(stage.iterate.w, stage.trial.stages);
+    assign_all<V>(lanes, stage.iterate.stages, stage.trial.stages);
+  }
+  linearise(horizon);
+  Survey<M> survey;
+  take_survey(horizon, survey);
+  guess_units(horizon, lanes, survey);
+}
+
+// Chooses the inputs for when nothing better is known: those before, else 0 or the middle of the bounds. A
+// very wide range may be a missing bound, so it has a middle only if the input's unit turns out to be like
+// it.
+template <class M, class V = typename M::V>
+void start_at_rest(Horizon<M>& horizon, Mask<V> lanes) {
+  const Setup& setup = *horizon.setup;
+  Scaling<M>& scaling = horizon.scaling;
+  for (int c = 0; c < M::kInputs; ++c) {
+    const bool midway = may_start_midway<M>(setup, c) && plain_range(setup, M::kStates + c) > 0;
+    const V before = memory_of<M>(c) >= 0 ? horizon.stages[0].iterate.w[memory_of<M>(c)] : V{};
+    assign(lanes, scaling.rest[c], midway ? splat<V>(middle_of(setup, c)) : clip_input(setup, c, before));
+  }
+  hold_at_rest(horizon, lanes);
+  Mask<V> moved{};
+  for (int c = 0; c < M::kInputs; ++c) {
+    if (!may_start_midway<M>(setup, c) || plain_range(setup, M::kStates + c) > 0) continue;
+    const Mask<V> real = lanes && scaling.anchor[c] == 0;
+    assign(real, scaling.rest[c], splat<V>(middle_of(setup, c)));
+    moved = moved || real;
+  }
+  if (any(moved)) hold_at_rest(horizon, moved);
 }
 
 // Between -1 and 1, and different for each attempt, input and part of the horizon.
@@ -31,53 +79,53 @@ V scatter(V attempt, int input, int part) {
   return 2 * turns;
 }
 
-// The state held over the horizon. The first two attempts hold the input too; later ones scatter it,
-// and nudge the state off what may be the edge of a function's domain.
+// The first two attempts start at rest. Later ones scatter the inputs, and nudge the state off what may be
+// the edge of a function's domain.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] void guess_trajectory(Horizon<M>& horizon, Mask<V> lanes, V attempt) {
+  start_at_rest(horizon, lanes);
+  lanes = lanes && attempt >= 2;
   const Setup& setup = *horizon.setup;
-  const V* state = horizon.stages[0].iterate.w;
-  const V nudge = attempt < 2 ? V{} : 0.01 * (3 - attempt);
-  for (int k = 0; k < horizon.length; ++k) {
+  const Scaling<M>& scaling = horizon.scaling;
+  for (int k = 0; k < horizon.length && any(lanes); ++k) {
+    V* next = horizon.next_state(k);
     for (int i = 0; i < M::kStates; ++i)
-      assign(lanes, horizon.next_state(k)[i], state[i] + nudge * min(setup.scale[i], 1.0));
+      assign(lanes, next[i], next[i] + 0.01 * (3.5 - attempt) * scaling.unit[i]);
     for (int c = 0; c < M::kInputs; ++c) {
-      const double range = setup.input_max[c] - setup.input_min[c];
-      const V resting = resting_input<M>(setup, state, c);
-      const V centre =
-          is_finite(range) ? splat<V>(setup.input_min[c] + range / 2) : clip_input(setup, c, resting);
-      const double spread = is_finite(range) ? range / 2 : setup.scale[M::kStates + c];
-      const V scattered = centre + spread * scatter(attempt, c, 3 * k / horizon.length);
-      assign(lanes, horizon.stages[k].iterate.w[M::kStates + c], attempt < 2 ? resting : scattered);
+      const Mask<V> bounded = scaling.anchor[c] == 0;
+      const V centre = bounded ? splat<V>(middle_of(setup, c)) : scaling.rest[c];
+      const V spread = bounded ? splat<V>(setup.range[M::kStates + c] / 2) : scaling.unit[M::kStates + c];
+      assign(lanes, horizon.stages[k].iterate.w[M::kStates + c],
+             centre + spread * scatter(attempt, c, 3 * k / horizon.length));
     }
   }
 }
 
-// Moves the inputs inside their bounds and solves the integrator's equations. In the `simulated` lanes
-// the states then follow the dynamics, which is the way back to feasibility; a state that would blow up
-// is held instead.
+// Moves the inputs `push` units inside their bounds, and solves the integrator's equations. In the
+// `simulated` lanes the states then follow the dynamics, which is the way back to feasibility; a state that
+// would blow up is held instead.
 template <class M, class V = typename M::V>
-[[gnu::noinline]] void settle_trajectory(Horizon<M>& horizon, Mask<V> lanes, Mask<V> simulated) {
+[[gnu::noinline]] void settle_trajectory(Horizon<M>& horizon, Mask<V> lanes, Mask<V> simulated, V push) {
   using Integrator = IntegratorOf<M>;
   const Setup& setup = *horizon.setup;
-  V scale[Horizon<M>::kSize];
-  for (int i = 0; i < Horizon<M>::kSize; ++i) scale[i] = splat<V>(min(setup.scale[i], 1.0));
+  const V* unit = horizon.scaling.unit;
+  const V* state = horizon.stages[0].iterate.w;
   for (int k = 0; k < horizon.length; ++k) {
     auto& iterate = horizon.stages[k].iterate;
     for (int c = 0; c < M::kInputs; ++c) {
       V& input = iterate.w[M::kStates + c];
-      const double margin = 0.01 * min(setup.input_max[c] - setup.input_min[c], setup.scale[M::kStates + c]);
+      const V margin = push * min(splat<V>(setup.range[M::kStates + c]), unit[M::kStates + c]);
       assign(lanes, input, clip_input(setup, c, input, margin));
     }
     if (!Integrator::kImplicit && !any(simulated)) continue;
     auto& fresh = horizon.stages[k].trial.stages;
     Integrator::start(iterate.w, fresh);
     V next[Horizon<M>::kIntegrated];
-    Integrator::integrate(horizon.interval(k, iterate.w), lanes, scale, fresh, horizon.integrator_work, next);
+    Integrator::integrate(horizon.interval(k, iterate.w), lanes, unit, fresh, horizon.integrator_work, next);
     assign_all<V>(lanes, iterate.stages, fresh);
     Mask<V> bounded = every_lane<V>();
     for (int i = 0; i < Horizon<M>::kIntegrated; ++i) {
-      bounded = bounded && abs(next[i]) < 1e4 * (setup.scale[i] + abs(horizon.stages[0].iterate.w[i]));
+      bounded = bounded && abs(next[i] - state[i]) < 1e3 * unit[i];
     }
     for (int i = 0; i < M::kStates; ++i) {
       assign(simulated, horizon.next_state(k)[i], bounded ? successor<M>(next, iterate.w, i) : iterate.w[i]);

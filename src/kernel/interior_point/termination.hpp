@@ -7,8 +7,24 @@
 namespace gnmpc::kernel {
 
 constexpr double kStepTolerance = 1e-6;  // on the last step, which leaves an error of its square
-constexpr double kFinalBarrier = 1e-13;
-constexpr double kHarmlessRegularisation = 1e-6;
+constexpr double kFinalBarrier = 4e-14;  // which keeps a weakly active row 2e-7 from its bound
+
+// Where a lane's solve ends. Rounding may rule out the usual barrier and tolerance: see accuracy.hpp.
+template <class V>
+struct Goal {
+  V barrier;
+  V noise;  // how far rounding moves the Newton step there, in units
+
+  [[nodiscard]] V tolerance() const { return clamp(10 * noise, kStepTolerance, 1e-2); }
+  // A hard row holds if it is broken by no more than this share of its size.
+  [[nodiscard]] V breach_tolerance() const { return max(noise, splat<V>(1e-8)); }
+};
+
+// A regularisation that holds the plan back no more than the barrier does.
+template <class V>
+Mask<V> is_harmless(V regularisation, V barrier) {
+  return regularisation <= 100 * barrier;
+}
 
 template <class V>
 struct Settled {
@@ -17,12 +33,12 @@ struct Settled {
 };
 
 template <class M, class V = typename M::V>
-GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon) {
+GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance) {
   constexpr double kRowChange = 0.1;
   constexpr double kMultiplierChange = 3e-5;
   constexpr double kNegligibleGain = 1e-8;
   constexpr double kNegligibleResistance = 1e-10;
-  constexpr double kViolation = 1e-8;  // what the proximal term may leave of a row's residual
+  const V violation = 0.01 * tolerance;  // what the proximal term may leave of a row's residual
   const Scaling<M>& scaling = horizon.scaling;
   const V barrier = horizon.absolute_barrier();
   Settled<V> settled{every_lane<V>(), every_lane<V>()};
@@ -48,11 +64,12 @@ GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon) {
         rows = max(rows, abs(slack_change) - kRowChange * slack - kNegligibleResistance * compliance * dual);
         rows = max(rows, (abs(dual_change) - kRowChange * dual) * compliance - kNegligibleGain * slack);
       };
-      judge_pair(row.slack, change.slack, row.dual, change.dual);
+      judge_pair(row.slack, change.slack, slack_dual(kind, row, scales[i]), change.dual);
       if (!is_elastic(kind)) return;
       judge_pair(row.excess, change.excess, row.excess_dual, change.excess_dual);
-      judge_multiplier(multiplier(kind, row, scales[i]), change.dual, scales[i].size);
-      rows = max(rows, kDualProximity * compliance * abs(change.dual) - kViolation * scales[i].size);
+      judge_multiplier(row.dual, change.dual, scales[i].size);
+      rows = max(rows, scaling.proximity.added_resistance(kind, row, scales[i]) * abs(change.dual) -
+                           violation * scales[i].size);
     });
   });
   settled.rows = rows <= 0;
@@ -65,18 +82,18 @@ class Termination {
  public:
   void reset(Mask<V> lanes) { assign(lanes, small_steps_, V{}); }
 
-  // Those of `lanes` that are solved, given a Newton step of `size` units.
+  // Those of `lanes` that have reached their goal, given a Newton step of `size` units.
   template <class M>
-  Mask<V> solved(Horizon<M>& horizon, Mask<V> lanes, V size, V regularisation) {
-    const Mask<V> small = lanes && size < kStepTolerance && horizon.barrier <= kFinalBarrier;
+  Mask<V> converged(Horizon<M>& horizon, Mask<V> lanes, const Goal<V>& goal, V size, V regularisation) {
+    const Mask<V> small = lanes && size < goal.tolerance() && horizon.barrier <= goal.barrier;
     assign(lanes, small_steps_, small ? small_steps_ + 1 : V{});
     if (!any(small)) return small;
-    const Settled<V> settled = judge_dual_step(horizon);
+    const Settled<V> settled = judge_dual_step(horizon, goal.tolerance());
     // Multipliers that still move after small steps are not unique, and then they do not matter.
     Mask<V> result = small && settled.rows && (settled.multipliers || small_steps_ > 2) &&
-                     regularisation <= kHarmlessRegularisation;
+                     is_harmless(regularisation, horizon.barrier);
     if constexpr (kHasHardRows<M>) {
-      if (any(result)) result = result && find_breach(horizon).size <= kBreachTolerance;
+      if (any(result)) result = result && find_breach(horizon).size <= goal.breach_tolerance();
     }
     return result;
   }

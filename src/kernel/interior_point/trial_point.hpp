@@ -6,10 +6,25 @@
 // The points that the line search tries, and how good they are.
 namespace gnmpc::kernel {
 
+// What is left of a residual beyond the rounding of terms of this size.
+template <class V>
+V beyond_rounding(V residual, V terms) {
+  return max(V{}, abs(residual) - 8 * kRounding * terms);
+}
+
+// The size of the terms that make up one of a node's outputs.
+template <class N, class V = typename N::V>
+V terms_of(const N& node, int output) {
+  V sum = abs(node.values[output]);
+  for (const int j : N::Function::kJacobian.row[output])
+    sum += abs(entry<N::Function::kJacobian>(node.jacobian, output, j) * node.iterate.w[j]);
+  return sum;
+}
+
 // Adds a node's cost and rows to the merit, before it is divided by the cost's scale.
 template <class N, class V>
-void add_node_merit(const typename N::Iterate& point, const V* values, const RowScale<V>* scales, int k,
-                    V barrier, Merit<V>& merit) {
+void add_node_merit(const N& node, const typename N::Iterate& point, const V* values,
+                    const RowScale<V>* scales, int k, V barrier, Merit<V>& merit) {
   merit.objective += values[0];
   V product = splat<V>(1);  // one logarithm serves several rows
   for (int i = 0; i < N::kRows; ++i) {
@@ -17,7 +32,8 @@ void add_node_merit(const typename N::Iterate& point, const V* values, const Row
     const RowVariables<V>& row = point.rows[i];
     if (N::is_active(i, k)) {
       const V inverse_size = reciprocal(scales[i].size);
-      merit.infeasibility += abs(row_residual(kind, row, values[1 + i])) * inverse_size;
+      merit.infeasibility +=
+          beyond_rounding(row_residual(kind, row, values[1 + i]), terms_of(node, 1 + i)) * inverse_size;
       product *= row.slack * inverse_size;
       if (is_elastic(kind)) {
         product *= row.excess * inverse_size;
@@ -33,23 +49,41 @@ void add_node_merit(const typename N::Iterate& point, const V* values, const Row
 }
 
 template <class M, class V>
-V weigh_defect(const Scaling<M>& scaling, const V* defect) {
+V weigh_defect(const Scaling<M>& scaling, const V* defect, const V* state) {
   V sum{};
-  for (int i = 0; i < M::kStates; ++i) sum += abs(defect[i]) * scaling.inverse_unit[i];
+  for (int i = 0; i < M::kStates; ++i)
+    sum += beyond_rounding(defect[i], abs(state[i])) * scaling.inverse_unit[i];
   return sum;
+}
+
+template <class M, class V>
+V anchor_cost(const Horizon<M>& horizon, const V* w) {
+  V sum{};
+  for (int c = 0; c < M::kInputs; ++c)
+    sum += anchor_force(horizon, w, c) * (w[M::kStates + c] - horizon.scaling.rest[c]);
+  return 0.5 * sum;
 }
 
 // At the iterate, which has been linearised.
 template <class M, class V = typename M::V>
 GNMPC_PASS Merit<V> current_merit(Horizon<M>& horizon) {
+  V terms{};
   Merit<V> merit{};
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     using N = NodeType<decltype(node)>;
-    add_node_merit<N>(node.iterate, node.values, scales, k, horizon.absolute_barrier(), merit);
-    if constexpr (kIsStage<N>)
-      merit.infeasibility += weigh_defect(horizon.scaling, node.systems[kNewton].defect);
+    add_node_merit(node, node.iterate, node.values, scales, k, horizon.absolute_barrier(), merit);
+    terms += terms_of(node, 0);
+    N::each_row(
+        k, [&](int i, RowKind /*kind*/) { terms += abs(node.iterate.rows[i].dual) * terms_of(node, 1 + i); });
+    if constexpr (kIsStage<N>) {
+      merit.infeasibility +=
+          weigh_defect(horizon.scaling, node.systems[kNewton].defect, horizon.next_state(k));
+      merit.objective += anchor_cost(horizon, node.iterate.w);
+    }
   });
-  return {merit.infeasibility, merit.objective / horizon.scaling.cost};
+  const V cost = horizon.scaling.cost;
+  return {merit.infeasibility, merit.objective / cost,
+          100 * kRounding * (abs(merit.objective) + 0.1 * terms) / cost};
 }
 
 // How far a step may go before a slack or a dual reaches zero, and the merit's slope along it.
@@ -69,6 +103,8 @@ GNMPC_PASS StepLimits<V> find_limits(Horizon<M>& horizon, int slot) {
     using N = NodeType<decltype(node)>;
     const auto& step = node.systems[slot];
     slope = add_row_product<N::Function::kJacobian>(slope, node.jacobian, 0, step.dw);
+    for (int j = N::kStates; j < N::kSize; ++j)
+      slope += anchor_force(horizon, node.iterate.w, j - N::kStates) * step.dw[j];
     for (int i = 0; i < N::kRows; ++i) {
       if (!N::is_active(i, k)) continue;
       const RowKind kind = N::Function::kRow[i].kind;
@@ -80,7 +116,7 @@ GNMPC_PASS StepLimits<V> find_limits(Horizon<M>& horizon, int slot) {
         dual = max(-price_change * reciprocal(price), dual);
         slope -= barrier * relative;
       };
-      limit_pair(row.slack, change.slack, row.dual, change.dual);
+      limit_pair(row.slack, change.slack, slack_dual(kind, row, scales[i]), change.dual);
       if (!is_elastic(kind)) continue;
       limit_pair(row.excess, change.excess, row.excess_dual, change.excess_dual);
       slope +=
@@ -128,13 +164,13 @@ GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V le
       RowVariables<V>& row = trial.rows[i];
       // More slack costs an inequality nothing, and it takes up the row's curvature.
       if (kind == RowKind::kSoft || kind == RowKind::kHard)
-        row.slack = max(row.slack, row.excess - values[1 + i]);
+        row.slack += beyond_rounding(max(row.excess - values[1 + i] - row.slack, V{}), terms_of(node, 1 + i));
       const V common =
           node.systems[kNewton].offset[i] - row_residual(kind, node.iterate.rows[i], node.values[1 + i]);
       correction.offset[i] =
           common + length * (step.offset[i] - common) + row_residual(kind, row, values[1 + i]);
     }
-    add_node_merit<N>(trial, values, scales, k, barrier, merit);
+    add_node_merit(node, trial, values, scales, k, barrier, merit);
     for (int i = 0; i < N::kSize; ++i) correction.gradient[i] = step.gradient[i];
     if constexpr (kIsStage<N>) {
       V next[Horizon<M>::kIntegrated];
@@ -149,7 +185,8 @@ GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V le
         defect[i] = successor<M>(next, trial.w, i) - (horizon.next_state(k)[i] + length * next_step[i]);
         correction.defect[i] = length * step.defect[i] + defect[i];
       }
-      merit.infeasibility += weigh_defect(horizon.scaling, defect);
+      merit.infeasibility += weigh_defect(horizon.scaling, defect, horizon.next_state(k));
+      merit.objective += anchor_cost(horizon, trial.w);
     }
   });
   return {merit.infeasibility, merit.objective / horizon.scaling.cost};

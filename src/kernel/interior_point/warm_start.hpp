@@ -1,6 +1,8 @@
 #pragma once
 
 #include "kernel/horizon/riccati_solve.hpp"
+#include "kernel/interior_point/restarts.hpp"
+#include "kernel/interior_point/units.hpp"
 #include "kernel/interior_point/warm_step.hpp"
 
 // Turns the last solution into a guess for the next state.
@@ -28,8 +30,9 @@ GNMPC_PASS Mask<V> has_active_inequality(Horizon<M>& horizon) {
 // The tangential predictor, from the last factor, is right to first order at every node and saves about
 // one iteration. It cannot foresee that active rows and signals move along the horizon, though. So the
 // plan is shifted instead where there are signals, or active rows and a state that moves as planned.
+// Returns the lanes whose state is too far from that plan for its units to serve; they are left alone.
 template <class M, class V = typename M::V>
-void warm_start(Horizon<M>& horizon, Mask<V> lanes, const V* state) {
+Mask<V> warm_start(Horizon<M>& horizon, Mask<V> lanes, const V* state) {
   constexpr double kAsPlanned = 3;
   V change[M::kStates];
   V moved{};
@@ -39,6 +42,11 @@ void warm_start(Horizon<M>& horizon, Mask<V> lanes, const V* state) {
     moved = max(moved, abs(change[i]) * horizon.scaling.inverse_unit[i]);
     surprise = max(surprise, abs(state[i] - horizon.next_state(0)[i]) * horizon.scaling.inverse_unit[i]);
   }
+  Mask<V> far = lanes && !(surprise < kOutgrown);
+  // An outlier leaves units that are far too large for the states that follow it.
+  if (any(lanes && surprise > 0.1))
+    far = far || (lanes && surprise > 0.1 && units_are_inflated(horizon.scaling));
+  lanes = lanes && !far;
   Mask<V> shifted = lanes;
   if constexpr (M::kSignals == 0) {
     shifted = lanes && moved > kAsPlanned * surprise;
@@ -49,6 +57,7 @@ void warm_start(Horizon<M>& horizon, Mask<V> lanes, const V* state) {
     take_warm_step(horizon, lanes && !shifted ? length : V{});
   }
   if (any(shifted)) shift(horizon, shifted);
+  return far;
 }
 
 }  // namespace gnmpc::kernel

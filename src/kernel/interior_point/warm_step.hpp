@@ -32,7 +32,9 @@ GNMPC_PASS void take_warm_step(Horizon<M>& horizon, V length) {
       RowVariables<V>& row = iterate.rows[i];
       const RowVariables<V> change = expand(kind, row, scales[i], step.ddual[i], barrier);
       advance_positive(row.slack, change.slack);
-      advance_positive(row.dual, change.dual);
+      const V before = slack_dual(kind, row, scales[i]);
+      const V least = 1e-4 * before - (kind == RowKind::kEquality ? scales[i].penalty : V{});
+      assign(lanes, row.dual, max(row.dual + length * change.dual, least));
       if (!is_elastic(kind)) return;
       advance_positive(row.excess, change.excess);
       advance_positive(row.excess_dual, change.excess_dual);

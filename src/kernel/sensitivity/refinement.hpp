@@ -40,15 +40,18 @@ GNMPC_PASS void find_residual(Horizon<M>& horizon, int slot, int latest) {
             add_symmetric_product<IntegratorOf<M>::kCurvature>(sum, node.transition.curvature, j, system.dw);
         sum = add_column_product<kTransition<M>>(sum, node.transition.jacobian, j,
                                                  horizon.next_dcostate(k, slot));
+        if (j >= N::kStates) sum += anchor_stiffness(horizon, j - N::kStates) * system.dw[j];
       }
       residual.gradient[j] = sum;
     }
     for (V& defect : residual.defect) defect = V{};
     GNMPC_UNROLL
     for (int i = 0; i < N::kRows; ++i) {
-      residual.offset[i] = is_elastic(F::kRow[i].kind)
-                               ? kDualProximity * scales[i].compliance * node.systems[latest].ddual[i]
-                               : V{};
+      residual.offset[i] =
+          is_elastic(F::kRow[i].kind)
+              ? node.systems[latest].ddual[i] * horizon.scaling.proximity.added_resistance(
+                                                    F::kRow[i].kind, node.iterate.rows[i], scales[i])
+              : V{};
     }
   });
 }

@@ -38,8 +38,8 @@ class SecondOrder {
   // Prepares for q = `weights`. Returns the lanes of `inexact` that could not be refined.
   [[gnu::noinline]] Mask<V> expand(Horizon<M>& horizon, const V* weights, Mask<V> inexact) {
     const Mask<V> singular = solve_adjoint(horizon, kAdjoint, weights, inexact);
-    horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
-      expand_node(horizon, node, scales, k, part(node, k).function);
+    horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
+      expand_node(horizon, node, k, part(node, k).function);
       if constexpr (kIsStage<decltype(node)>) expand_dynamics(horizon, k);
     });
     return singular;
@@ -96,13 +96,12 @@ class SecondOrder {
   auto& part(TerminalNode<M>& /*node*/, int /*k*/) { return last_; }
 
   template <class N, class E>
-  GNMPC_PASS void expand_node(Horizon<M>& horizon, const N& node, const RowScale<V>* scales, int k,
-                              Expansion<E>& out) {
+  GNMPC_PASS void expand_node(Horizon<M>& horizon, const N& node, int k, Expansion<E>& out) {
     const auto& adjoint = node.systems[kAdjoint];
     Dual<V> w[E::kVariables] = {};
     for (int i = 0; i < N::kSize; ++i) w[i] = {node.iterate.w[i], adjoint.dw[i]};
     V multipliers[E::kOutputs];
-    fill_multipliers(node, scales, k, multipliers);
+    fill_multipliers(node, k, multipliers);
     Dual<V> weights[E::kOutputs];
     for (int i = 0; i < E::kOutputs; ++i) {
       weights[i] = {multipliers[i], i > 0 && N::is_active(i - 1, k) ? adjoint.ddual[i - 1] : V{}};

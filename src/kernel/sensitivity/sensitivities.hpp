@@ -23,12 +23,11 @@ template <class M, class V = typename M::V>
 
 // out[input] += aᵀ ∇θF for one node's cost and rows.
 template <class M, class N, class V, int kStride>
-void add_node_mixed(const Horizon<M>& horizon, const N& node, const RowScale<V>* scales, int k,
-                    V (*out)[kStride]) {
+void add_node_mixed(const Horizon<M>& horizon, const N& node, int k, V (*out)[kStride]) {
   using F = typename N::Function;
   if constexpr (F::kReadsParameters) {
     V weights[F::kOutputs];
-    fill_multipliers(node, scales, k, weights);
+    fill_multipliers(node, k, weights);
     for (int c = 0; c < M::kInputs; ++c) {
       const auto& adjoint = node.systems[kAdjoint + c];
       V dweights[F::kOutputs];
@@ -41,8 +40,8 @@ void add_node_mixed(const Horizon<M>& horizon, const N& node, const RowScale<V>*
 template <class M, class V, int kStride>
 GNMPC_PASS void add_mixed_terms(Horizon<M>& horizon, V (*out)[kStride]) {
   using Integrator = IntegratorOf<M>;
-  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
-    add_node_mixed(horizon, node, scales, k, out);
+  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
+    add_node_mixed(horizon, node, k, out);
     if constexpr (kIsStage<decltype(node)> && M::Dynamics::kReadsParameters) {
       const auto interval = horizon.interval(k, node.iterate.w);
       Integrator::prepare_mixed(interval, node.iterate.stages, horizon.next_costate(k),

@@ -127,6 +127,14 @@ V min(V a, V b) {
 }
 
 template <class V>
+V clamp(V x, double low, double high) {
+  return min(max(x, splat<V>(low)), splat<V>(high));
+}
+
+// The relative error of one rounding.
+constexpr double kRounding = 0x1p-53;
+
+template <class V>
 V abs(V x) {
   if constexpr (std::is_arithmetic_v<V>) {
     return __builtin_fabs(x);

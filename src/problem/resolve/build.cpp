@@ -21,7 +21,7 @@ void check_sections(const Value& root) {
               "ode", "next", "states", "black_box"});
   check_keys(table_at(root, {"mpc"}),
              {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode",
-              "next", "constraints", "terminal_constraints"});
+              "next", "constraints", "terminal_constraints", "max_iterations"});
 }
 
 void declare_variables(Draft& draft) {

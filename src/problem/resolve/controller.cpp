@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "problem/document/fields.hpp"
 #include "problem/limits.hpp"
 #include "problem/resolve/definitions.hpp"
@@ -49,6 +51,10 @@ std::vector<Constraint> build_constraints(Draft& draft, const Value& table, cons
 Mpc build_mpc(Draft& draft, const Value& table) {
   Mpc mpc;
   mpc.horizon = read_count(required(table, "horizon"), 1, kMaxHorizon);
+  // A plan can take an iteration or more per stage to spread along the horizon.
+  mpc.max_iterations = std::clamp(15 * mpc.horizon, 750, 3000);
+  if (const Value* limit = table.find("max_iterations"))
+    mpc.max_iterations = read_count(*limit, 1, kMaxSolverIterations);
   mpc.dynamics = build_dynamics(draft, Side::kController);
   mpc.stage_cost = evaluate(draft, required(table, "stage_cost"), kMpcStage, {}).elements.front();
   mpc.terminal_cost = draft.model.graph.constant(0);

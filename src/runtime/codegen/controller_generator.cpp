@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "runtime/transcription/degree.hpp"
 #include "runtime/transcription/kinks.hpp"
 
 namespace gnmpc::runtime {
@@ -12,6 +13,9 @@ namespace {
 
 using expression::Op;
 using kernel::RowKind;
+
+// The solver multiplies four slacks together, which must not overflow.
+constexpr double kLargestBound = 1e50;
 
 class ControllerWriter {
  public:
@@ -43,12 +47,13 @@ class ControllerWriter {
   void add_bounds(FunctionSpec& spec, const problem::Quantity& quantity, Id variable, RowKind kind) {
     const double room = kind == RowKind::kInputBound ? kernel::pinned_room(quantity.min, quantity.max) : 0;
     if (std::isfinite(quantity.min)) {
-      add_row(spec, graph_.subtract(functions_.datum(quantity.min - room), variable), kind, quantity.penalty,
-              "the lower bound on " + quantity.name);
+      add_row(spec,
+              graph_.subtract(functions_.datum(std::max(quantity.min - room, -kLargestBound)), variable),
+              kind, quantity.penalty, "the lower bound on " + quantity.name);
     }
     if (std::isfinite(quantity.max)) {
-      add_row(spec, graph_.subtract(variable, functions_.datum(quantity.max + room)), kind, quantity.penalty,
-              "the upper bound on " + quantity.name);
+      add_row(spec, graph_.subtract(variable, functions_.datum(std::min(quantity.max + room, kLargestBound))),
+              kind, quantity.penalty, "the upper bound on " + quantity.name);
     }
   }
 
@@ -77,6 +82,13 @@ class ControllerWriter {
     }
   }
 
+  // Whether the costs are at most quadratic, and all else is linear.
+  bool is_quadratic(std::vector<Id> linear, const FunctionSpec& stage, const FunctionSpec& terminal) const {
+    for (const FunctionSpec* spec : {&stage, &terminal})
+      linear.insert(linear.end(), spec->outputs.begin() + 1, spec->outputs.end());
+    return degree(graph_, linear) <= 1 && degree(graph_, {stage.outputs[0], terminal.outputs[0]}) <= 2;
+  }
+
   std::string write_mpc(const problem::Mpc& mpc) {
     FunctionSpec stage{"StageFunction", {}, functions_.with_inputs(states_), true, {}, second_order_};
     add_cost(stage, mpc.stage_cost);
@@ -91,6 +103,8 @@ class ControllerWriter {
 
     std::string members =
         functions_.add_dynamics("ModelDynamics", mpc.dynamics, stage.variables, second_order_);
+    const bool quadratic = is_quadratic(mpc.dynamics.equations, stage, terminal);
+    members += fmt::format("  static constexpr bool kIsQuadratic = {};\n", quadratic);
     members += functions_.add_function("Stage", stage);
     return members + functions_.add_function("Terminal", terminal);
   }

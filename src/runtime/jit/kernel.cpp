@@ -65,16 +65,11 @@ Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters)
                        stage_program_.output_count(), kernel.lanes()),
       scales_(solver_scales(kernel.model())) {
   const problem::Model& model = kernel.model();
-  setup_ = {horizon_of(model),
-            model.sample_time,
-            constants_.data(),
-            stage_constants_.data(),
-            scales_.scale.data(),
-            scales_.scale_is_known.data(),
-            scales_.inverse_range.data(),
-            scales_.input_min.data(),
-            scales_.input_max.data(),
-            scales_.plant_scale.data()};
+  setup_ = {horizon_of(model),          model.sample_time,
+            constants_.data(),          stage_constants_.data(),
+            scales_.spread.data(),      scales_.range.data(),
+            scales_.input_min.data(),   scales_.input_max.data(),
+            scales_.plant_scale.data(), model.mpc ? model.mpc->max_iterations : 0};
   set_parameters(0, static_cast<std::size_t>(kernel.lanes()), parameters);
 }
 

@@ -15,8 +15,10 @@ namespace {
 constexpr double kWideRange = 1e3;
 constexpr double kNoBound = 1e15;
 
-// The size of each initial value, with all random numbers at their low end and at their high end.
-std::vector<double> initial_magnitudes(const problem::Model& model) {
+// The values of one expression per state, with all random numbers at their low end and at their high end.
+// NaN where there is none.
+std::vector<std::array<double, 2>> extremes(const problem::Model& model,
+                                            const std::vector<problem::Id>& ids) {
   const problem::Plant& plant = model.plant;
   const std::vector<double> signals = tabulate_signals(model, 0, 1);
   std::vector<double> random(plant.random_sources.size());
@@ -32,19 +34,44 @@ std::vector<double> initial_magnitudes(const problem::Model& model) {
     return expression::Program(model.graph, {&id, 1}).run(variables)[0];
   };
 
-  std::vector<double> magnitudes(model.states.size());
-  for (const double side : {-1.0, 1.0}) {
+  std::vector<std::array<double, 2>> values(ids.size());
+  for (const std::size_t end : {0U, 1U}) {
+    const double side = end == 0 ? -1 : 1;
     std::ranges::transform(plant.random_sources, random.begin(), [&](const problem::RandomSource& source) {
       return source.normal ? 2 * side : 0.5 + 0.49 * side;
     });
     for (std::size_t i = 0; i < draws.size(); ++i) draws[i] = evaluate(plant.draws[i].value);
-    for (std::size_t i = 0; i < magnitudes.size(); ++i) {
-      const double value = plant.initial[i] == problem::kNoNode ? 0 : evaluate(plant.initial[i]);
-      if (std::isfinite(value) && std::abs(value) < kNoBound)
-        magnitudes[i] = std::max(magnitudes[i], std::abs(value));
+    for (std::size_t i = 0; i < ids.size(); ++i)
+      values[i].at(end) = ids[i] == problem::kNoNode ? NAN : evaluate(ids[i]);
+  }
+  return values;
+}
+
+std::vector<double> initial_magnitudes(const problem::Model& model) {
+  std::vector<double> magnitudes;
+  for (const auto& ends : extremes(model, model.plant.initial)) {
+    magnitudes.push_back(0);
+    for (const double value : ends) {
+      if (std::abs(value) < kNoBound) magnitudes.back() = std::max(magnitudes.back(), std::abs(value));
     }
   }
   return magnitudes;
+}
+
+// How much each state varies by its initial value and its noise. A draw from all of the range is the default,
+// and says no more than the bounds do.
+std::vector<double> state_spreads(const problem::Model& model) {
+  std::vector<double> spreads(model.states.size());
+  for (const auto* ids : {&model.plant.initial, &model.plant.noise, &model.plant.sensor_noise}) {
+    for (std::size_t i = 0; const auto& [low, high] : extremes(model, *ids)) {
+      const double spread = std::abs(high - low);
+      const double share = spread / (model.states[i].max - model.states[i].min);
+      const bool by_default = ids == &model.plant.initial && std::abs(share - 0.98) < 1e-3;
+      if (std::isfinite(spread) && !by_default) spreads[i] = std::max(spreads[i], spread);
+      ++i;
+    }
+  }
+  return spreads;
 }
 
 double typical_size(const problem::Quantity& quantity, double initial) {
@@ -74,21 +101,21 @@ std::vector<double> typical_sizes(const problem::Model& model) {
 Scales solver_scales(const problem::Model& model) {
   Scales scales;
   const std::vector<double> sizes = typical_sizes(model);
-  const auto add_variable = [&](const problem::Quantity& quantity, double size) {
-    scales.scale.push_back(size > 0 ? size : 1);
-    scales.scale_is_known.push_back(size > 0 ? 1 : 0);
-    scales.inverse_range.push_back(quantity.max > quantity.min ? 1 / (quantity.max - quantity.min) : 0);
-  };
-  for (std::size_t i = 0; i < static_cast<std::size_t>(model.controller_states()); ++i)
-    add_variable(model.states[i], sizes[i]);
-  for (std::size_t i = 0; i < model.inputs.size(); ++i) {
-    add_variable(model.inputs[i], sizes[model.states.size() + i]);
-    scales.input_min.push_back(model.inputs[i].min);
-    scales.input_max.push_back(model.inputs[i].max);
+  const std::vector<double> spreads = state_spreads(model);
+  for (std::size_t i = 0; i < static_cast<std::size_t>(model.controller_states()); ++i) {
+    scales.spread.push_back(spreads[i]);
+    scales.range.push_back(model.states[i].max - model.states[i].min);
+  }
+  for (const problem::Quantity& input : model.inputs) {
+    scales.spread.push_back(0);
+    scales.range.push_back(input.max - input.min);
+    scales.input_min.push_back(input.min);
+    scales.input_max.push_back(input.max);
   }
   for (const int index : plant_state_order(model)) {
     const double size = sizes[static_cast<std::size_t>(index)];
-    scales.plant_scale.push_back(size > 0 ? std::min(size, 1.0) : 1e-3);
+    const double spread = spreads[static_cast<std::size_t>(index)];
+    scales.plant_scale.push_back(spread > 0 ? spread : size > 0 ? std::min(size, 1.0) : 1e-3);
   }
   return scales;
 }

@@ -12,7 +12,7 @@ std::vector<double> typical_sizes(const problem::Model& model);
 
 // The arrays of kernel::Setup that depend on no parameter.
 struct Scales {
-  std::vector<double> scale, scale_is_known, inverse_range, input_min, input_max, plant_scale;
+  std::vector<double> spread, range, input_min, input_max, plant_scale;
 };
 Scales solver_scales(const problem::Model& model);
 

@@ -1,0 +1,160 @@
+#pragma once
+
+#include "kernel/horizon/riccati_solve.hpp"
+#include "kernel/interior_point/termination.hpp"
+
+// How far a converged plan may be from the optimum. There are two causes, and the Newton system's response
+// measures both, whatever the units: the barrier's pull, and the rounding of the optimality conditions.
+namespace gnmpc::kernel {
+
+// A pivot this far below the cost's scale marks a direction in which the cost hardly changes: tied plans, a
+// small weight or an inflection. Above it the final barrier moves the plan by under √(μ / 1e-4) units
+// at a weakly active row, and by the square of that elsewhere.
+constexpr double kFlat = 1e-4;
+
+// An action that is uncertain by more than this share of its unit is not called solved.
+constexpr double kMostError = 3e-5;
+
+template <class M, class V = typename M::V>
+Mask<V> is_flat(const Horizon<M>& horizon) {
+  return horizon.least_pivot < kFlat * horizon.scaling.cost;
+}
+
+// The lanes in which the usual barrier and tolerance may not give the usual accuracy.
+template <class M, class V = typename M::V>
+Mask<V> accuracy_is_in_doubt(const Horizon<M>& horizon, const Goal<V>& goal) {
+  Mask<V> doubt = is_flat(horizon) || goal.barrier > kFinalBarrier || goal.noise > 0.01 * kStepTolerance;
+  GNMPC_UNROLL
+  for (int i = 0; i < Horizon<M>::kSize; ++i)
+    doubt = doubt || abs(horizon.stages[0].iterate.w[i]) > 1e6 * horizon.scaling.unit[i];
+  return doubt;
+}
+
+// For a least pivot of this share of the cost's scale. A stiff row leaves relative errors of noise / share in
+// it, and this keeps them at 3%.
+template <class V>
+Proximity<V> proximity_for(V noise, V least_pivot) {
+  return {clamp(30 * noise, 1e-9, 1e-3), min(least_pivot / kFlat, splat<V>(1))};
+}
+
+// The largest change of the plan and of its first inputs, in units.
+template <class V>
+struct Deviation {
+  V plan, action;
+};
+
+// The response to the right-hand side in the kCorrection slot.
+template <class M, class V = typename M::V>
+Deviation<V> find_response(Horizon<M>& horizon) {
+  solve_backwards(horizon, kCorrection);
+  Deviation<V> deviation{solve_forwards(horizon, kCorrection).in_units, V{}};
+  const StageNode<M>& first = horizon.stages[0];
+  for (int j = M::kStates; j < Horizon<M>::kSize; ++j) {
+    // An input at rest has a small unit, and needs no more digits for that.
+    const V size =
+        max(horizon.scaling.unit[j], max(abs(first.iterate.w[j]), splat<V>(plain_range(*horizon.setup, j))));
+    deviation.action = max(abs(first.systems[kCorrection].dw[j]) / size, deviation.action);
+  }
+  return deviation;
+}
+
+// Between -1 and 1, with no pattern that a problem could share.
+constexpr double jitter(int node, int entry) {
+  auto bits = static_cast<unsigned>(node) * 0x9E3779B1U + static_cast<unsigned>(entry) * 0x85EBCA77U + 1U;
+  bits = (bits ^ bits >> 15U) * 0x2C1B3C6DU;
+  bits = (bits ^ bits >> 12U) * 0x297A2D39U;
+  return (bits >> 31U != 0 ? -1 : 1) * (0.5 + (bits >> 16U & 0xFFU) / 512.0);
+}
+
+// The Newton step that one rounding of every term of the optimality conditions would cause.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] Deviation<V> rounding_noise(Horizon<M>& horizon) {
+  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
+    using N = NodeType<decltype(node)>;
+    using F = typename N::Function;
+    auto& system = node.systems[kCorrection];
+    V weights[F::kOutputs];
+    fill_multipliers(node, k, weights);
+    int count = 0;
+    const auto rounded = [&](V terms) { return kRounding * jitter(k, count++) * terms; };
+    for (int j = 0; j < N::kSize; ++j) {
+      V terms = j < N::kStates ? abs(node.iterate.costate[j]) : V{};
+      for (const int i : F::kJacobian.column[j])
+        terms += abs(entry<F::kJacobian>(node.jacobian, i, j) * weights[i]);
+      if constexpr (kIsStage<N>) {
+        for (const int i : kTransition<M>.column[j])
+          terms += abs(entry<kTransition<M>>(node.transition.jacobian, i, j) * horizon.next_costate(k)[i]);
+      }
+      system.gradient[j] = rounded(terms);
+    }
+    for (int i = 0; i < N::kStates; ++i) system.defect[i] = rounded(abs(node.iterate.w[i]));
+    for (int i = 0; i < N::kRows; ++i) system.offset[i] = rounded(terms_of(node, 1 + i));
+  });
+  return find_response(horizon);
+}
+
+// μ times the derivative of the central path: to first order, how far the barrier holds the plan off the
+// optimum.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] Deviation<V> barrier_bias(Horizon<M>& horizon) {
+  const V barrier = horizon.absolute_barrier();
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int /*k*/) {
+    using N = NodeType<decltype(node)>;
+    auto& system = node.systems[kCorrection];
+    for (int j = 0; j < N::kSize; ++j)
+      system.gradient[j] = j < N::kStates ? V{} : anchor_force(horizon, node.iterate.w, j - N::kStates);
+    for (V& defect : system.defect) defect = V{};
+    for (int i = 0; i < N::kRows; ++i) {
+      const RowKind kind = N::Function::kRow[i].kind;
+      const RowVariables<V>& row = node.iterate.rows[i];
+      system.offset[i] =
+          barrier / slack_dual(kind, row, scales[i]) - (is_elastic(kind) ? barrier / row.excess_dual : V{});
+    }
+  });
+  return find_response(horizon);
+}
+
+// Extends the Newton step along the central path to μ = 0. It follows barrier_bias().
+template <class M, class V = typename M::V>
+void remove_bias(Horizon<M>& horizon, Mask<V> lanes) {
+  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
+    V* step = node.systems[kNewton].dw;
+    for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j)
+      assign(lanes, step[j], step[j] - node.systems[kCorrection].dw[j]);
+  });
+}
+
+template <class V>
+struct Accuracy {
+  Deviation<V> noise, bias;
+  Mask<V> cost_is_exact;  // the barrier adds next to nothing to the cost
+
+  // The bias over what is allowed. A lower barrier would gain nothing once its bias is below the noise. Later
+  // stages matter through the action and the cost.
+  [[nodiscard]] V excess() const {
+    const V allowed = max(noise.plan, splat<V>(0.1 * kStepTolerance));
+    return max(bias.action / allowed, bias.plan / max(cost_is_exact ? splat<V>(1e-4) : V{}, allowed));
+  }
+
+  // The tail of a heavily discounted plan would lower the barrier for ever. This is 1e-16 of its usual end.
+  [[nodiscard]] Mask<V> wants_lower_barrier(V barrier) const { return excess() > 1 && barrier > 1e-29; }
+
+  // The bias is in proportion to μ, or at worst to its root.
+  [[nodiscard]] V lower_goal(V barrier) const { return barrier * clamp(0.1 / excess(), 1e-6, 0.1); }
+
+  [[nodiscard]] Mask<V> is_enough() const {
+    return max(noise.action, bias.action) <= kMostError && noise.plan <= 30 * kMostError;
+  }
+};
+
+template <class M, class V = typename M::V>
+Accuracy<V> measure_accuracy(Horizon<M>& horizon) {
+  V cost{};
+  horizon.each_node(
+      [&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) { cost += abs(node.values[0]); });
+  // Each active row adds μ.
+  return {rounding_noise(horizon), barrier_bias(horizon),
+          horizon.length * horizon.absolute_barrier() < 1e-9 * cost};
+}
+
+}  // namespace gnmpc::kernel

@@ -1,0 +1,131 @@
+#pragma once
+
+#include "kernel/interior_point/accuracy.hpp"
+#include "kernel/interior_point/summary.hpp"
+
+// Where the reduced Hessian is singular, the optimality conditions of first and second order also hold at an
+// inflection, such as that of u³ at 0. So the Lagrangian is sampled on both sides, along the flat directions.
+namespace gnmpc::kernel {
+
+// Leaves in the kCorrection slot a direction that moves each input with a flat pivot, and that otherwise
+// follows the factor's feedback, which keeps the active rows. Returns its size in units.
+template <class M, class V = typename M::V>
+V find_flat_direction(Horizon<M>& horizon) {
+  const Scaling<M>& scaling = horizon.scaling;
+  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
+    auto& system = node.systems[kCorrection];
+    system = {};
+    if constexpr (kIsStage<decltype(node)>) {
+      for (int c = 0; c < M::kInputs; ++c) {
+        const V unit = scaling.unit[M::kStates + c];
+        const Mask<V> flat = unit * unit < kFlat * scaling.cost * node.elimination[c][M::kStates + c];
+        system.feedforward[c] = flat ? jitter(k, c) * unit : V{};
+      }
+    }
+  });
+  return solve_forwards(horizon, kCorrection).in_units;
+}
+
+// The change of a node's share of the Lagrangian, `length` along that direction; 0 outside the inputs' bounds
+// or the functions' domains. `terms` grows by the size of what was summed.
+template <class M, class N, class V>
+V lagrangian_change(Horizon<M>& horizon, Mask<V> lanes, N& node, const RowScale<V>* scales, int k, V length,
+                    V& terms) {
+  const V* direction = node.systems[kCorrection].dw;
+  V* w = node.trial.w;
+  for (int j = 0; j < N::kSize; ++j) w[j] = node.iterate.w[j] + length * direction[j];
+  V values[1 + N::kRows];
+  N::Function::value(horizon.context(node, k), w, values);
+  V weights[1 + N::kRows];
+  fill_multipliers(node, k, weights);
+  V change{};
+  const auto add = [&](V weight, V after, V before) {
+    change += weight * (after - before);
+    terms += abs(weight * before);
+  };
+  for (int i = 0; i <= N::kRows; ++i) add(weights[i], values[i], node.values[i]);
+  for (int i = 0; k > 0 && i < N::kStates; ++i) add(-node.iterate.costate[i], w[i], node.iterate.w[i]);
+  Mask<V> inside = every_lane<V>();
+  if constexpr (kIsStage<N>) {
+    V next[Horizon<M>::kIntegrated];
+    IntegratorOf<M>::move(node.tangents, direction, length, node.iterate.stages, node.trial.stages);
+    auto interval = horizon.interval(k, w);
+    interval.tentative = true;
+    IntegratorOf<M>::integrate(interval, lanes, horizon.scaling.unit, node.trial.stages,
+                               horizon.integrator_work, next);
+    for (int i = 0; i < N::kStates; ++i)
+      add(horizon.next_costate(k)[i], successor<M>(next, w, i),
+          successor<M>(node.transition.next, node.iterate.w, i));
+    N::each_row(k, [&](int i, RowKind kind) {
+      if (kind == RowKind::kInputBound) inside = inside && values[1 + i] < 1e-3 * scales[i].size;
+    });
+  }
+  return inside && is_finite(change) ? change : V{};
+}
+
+// Returns those of `lanes` in which the Lagrangian falls to one side. Each node's trial point then lies well
+// along the side that suits that node.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] Mask<V> find_inflection(Horizon<M>& horizon, Mask<V> lanes) {
+  constexpr double kReach = 0.03;  // in units; a cubic term of 1e-7 of the cost's scale shows there
+  constexpr double kEscape = 5;    // times as far
+  const V length = kReach / find_flat_direction(horizon);
+  V forwards{};
+  V backwards{};
+  V terms{};
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+    V changes[2];
+    for (int side = 0; side < 2; ++side)
+      changes[side] = lagrangian_change(horizon, lanes, node, scales, k, side == 0 ? length : -length, terms);
+    forwards += changes[0];
+    backwards += changes[1];
+    const V escape = kEscape * (changes[0] < changes[1] ? length : -length);
+    for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j) {
+      node.trial.w[j] = node.iterate.w[j] +
+                        (min(changes[0], changes[1]) < 0 ? escape * node.systems[kCorrection].dw[j] : V{});
+    }
+  });
+  const V negligible = 1e3 * kRounding * terms + 10 * horizon.length * horizon.absolute_barrier();
+  return lanes && min(forwards, backwards) < -negligible;
+}
+
+template <class M, class V = typename M::V>
+void leave_inflection(Horizon<M>& horizon, Mask<V> lanes) {
+  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
+    assign_all<V>(lanes, node.iterate.w, node.trial.w);
+  });
+}
+
+// The barrier after an escape. It makes a small dip at an inflection, which a higher one would fall back
+// into.
+constexpr double kEscapeBarrier = 1e-6;
+
+// A solve leaves one inflection after another, for as long as that lowers the cost.
+template <class V>
+class Escapes {
+ public:
+  void reset(Mask<V> lanes) { assign(lanes, cost_, splat<V>(__builtin_inf())); }
+
+  // Returns those of `lanes` that are to leave their point.
+  template <class M>
+  Mask<V> find(Horizon<M>& horizon, Mask<V> lanes) {
+    if (!any(lanes)) return lanes;
+    const V cost = optimal_cost(horizon);
+    lanes = lanes && cost < cost_ - 10 * horizon.length * horizon.absolute_barrier();
+    pending_ = find_inflection(horizon, lanes);
+    assign(pending_, cost_, cost);
+    return pending_;
+  }
+
+  Mask<V> take_pending() {
+    const Mask<V> lanes = pending_;
+    pending_ = Mask<V>{};
+    return lanes;
+  }
+
+ private:
+  V cost_;  // at the last inflection
+  Mask<V> pending_;
+};
+
+}  // namespace gnmpc::kernel
