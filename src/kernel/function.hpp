@@ -48,4 +48,32 @@ struct Row {
   int penalty = 0;              // of a soft row: its place among the constants
 };
 
+enum class KinkKind {
+  kCorner,  // abs, min or max
+  kNorm,    // the root of a quadratic
+  kRoot,    // any other root or fractional power
+  kBranch,  // an if() whose branches meet
+  kJump,    // any other comparison. It is not smoothed, as a value between its sides would be no answer
+};
+
+// A point where an MPC's functions are not smooth, and which of them have it.
+struct KinkUse {
+  KinkKind kind;
+  bool in_dynamics, at_stage, at_end;
+  bool between_nodes;  // the integrator meets it with a changing argument
+};
+
+// What the solver tells the functions of each kink: see interior_point/smoothing.hpp and kink_damping.hpp.
+enum KinkSlot : int { kWidthSlot, kDampingSlot, kCentreSlot, kKinkSlots };
+
+// These follow the problem's own `signals`, and one more: how many widths a root's argument may fall below 0.
+constexpr int kink_signal(int signals, int kink, KinkSlot slot) {
+  return signals + 1 + kink * kKinkSlots + slot;
+}
+
+// In place of the function whose outputs are the kinks' arguments.
+struct NoKinks {
+  static constexpr int kOutputs = 0;
+};
+
 }  // namespace gnmpc::kernel

@@ -36,7 +36,9 @@ struct Setup {
 enum Outcome : int {
   kStatus,
   kIterations,
-  kBrokenRow,  // of an infeasible problem: a row of the stage, or of the last node counted after them
+  // Of an infeasible problem: a row of the stage, or of the last node counted after them. Of another failure:
+  // the kink that the plan lies on, or -1.
+  kBrokenRow,
   kOutcomeSize,
 };
 

@@ -126,6 +126,14 @@ struct UnusedName {
   std::string place;  // "file:line:column"
 };
 
+// A formula that has a kink, a jump or a root, and so may have to be named in a message.
+struct Formula {
+  Id first, end;      // the nodes that it added to the graph
+  std::string label;  // "[ode] level"
+  std::string place;  // "file:line:column"
+  std::string text;
+};
+
 struct Model {
   std::string name;  // the file's name, for messages
   expression::Graph graph;
@@ -149,6 +157,7 @@ struct Model {
   std::vector<std::string> training_keys;  // those that the file sets
   std::vector<std::size_t> trained;        // the parameters that training may change, in order
   std::vector<UnusedName> unused_names;
+  std::vector<Formula> nonsmooth_formulas;
 
   [[nodiscard]] int controller_states() const {
     return shared_states + static_cast<int>(previous_inputs.size());

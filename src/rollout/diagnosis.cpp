@@ -3,45 +3,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 #include <functional>
 #include <numeric>
 
 namespace gnmpc::rollout {
 namespace {
-
-struct StatusText {
-  const char* name;
-  const char* explanation;
-};
-
-// In the order of kernel::Status.
-constexpr std::array kStatusTexts = {
-    StatusText{"solved", ""},
-    StatusText{"infeasible", ""},
-    StatusText{"iteration limit",
-               "the solver did not converge from any starting point. Smooth any kink (abs, min, max, if) in "
-               "the MPC's model or constraints; for a stiff or unstable model, give the integrator more "
-               "steps or shorten the horizon"},
-    StatusText{
-        "line search failed",
-        "no step improved the plan. Smooth any kink (abs, min, max, if) in the MPC's model or constraints; "
-        "for a stiff or unstable model, give the integrator more steps or shorten the horizon"},
-    StatusText{"not a number",
-               "an expression of the controller, or its derivative, is not finite at this state. Look for "
-               "log, sqrt, "
-               "a power or a division outside its domain, or give the integrator more steps"},
-    StatusText{"unbounded",
-               "the MPC's cost falls without limit. Bound the inputs, or keep the weights positive"},
-    StatusText{"not a minimum",
-               "the solver stopped only where the problem curves downwards. Keep the weights positive, bound "
-               "the inputs, and smooth any root or kink at which the plan ends up"},
-    StatusText{
-        "no derivative",
-        "the action is right, but it has no derivative here: the optimum is not unique, or an expression is "
-        "infinitely steep. Give every input some weight in the cost"},
-    StatusText{"inaccurate", "rounding errors leave the action uncertain"},
-};
 
 // A few episodes swamp the rest if they hold most of the gradients' total size, and dwarf the typical one.
 constexpr double kFewEpisodes = 0.05;
@@ -69,17 +35,6 @@ std::string warn_of_swamping(std::vector<double> norms, double damping) {
 }
 
 }  // namespace
-
-std::string status_name(int status) { return kStatusTexts.at(static_cast<std::size_t>(status)).name; }
-
-std::string explain_status(const runtime::Kernel& kernel, int status, int broken_row) {
-  if (status != kernel::kInfeasible) return kStatusTexts.at(static_cast<std::size_t>(status)).explanation;
-  return fmt::format(
-      "no plan from this state meets {}. If noise or model error can push the plant there, make it soft: "
-      "give it a "
-      "`penalty`",
-      kernel.generated().rows.at(static_cast<std::size_t>(broken_row)));
-}
 
 std::vector<std::string> find_warnings(const Evaluation& evaluation, const Request& request,
                                        std::vector<double> gradient_norms) {

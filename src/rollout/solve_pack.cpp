@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include "rollout/diagnosis.hpp"
+#include "rollout/failed_solve.hpp"
 #include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {

@@ -7,6 +7,7 @@
 
 #include "gnmpc/error.hpp"
 #include "rollout/diagnosis.hpp"
+#include "rollout/failed_solve.hpp"
 
 namespace gnmpc::rollout {
 namespace {

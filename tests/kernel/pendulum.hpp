@@ -82,6 +82,8 @@ struct Model {
   static constexpr int kStates = 2, kInputs = 1, kParameters = 1, kSignals = 0, kStageConstants = 0;
   static constexpr int kPreviousInput[] = {0};
   static constexpr bool kIsQuadratic = false;
+  static constexpr KinkUse kKinkUse[1] = {};
+  using Kinks = NoKinks;
   using Dynamics = pendulum::Dynamics;
   using Stage = Cost<3>;
   using Terminal = Cost<2>;

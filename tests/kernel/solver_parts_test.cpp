@@ -46,7 +46,7 @@ TEST(LineSearch, KeepsSlacksPositiveAndLowersTheMeritOrTheInfeasibility) {
   const Merit<Two> before = current_merit(solver.horizon);
   Filter<Two> filter{};
   filter.reset(kBoth);
-  const Two length = line_search(solver.horizon, filter, kFirstOnly, size / kStepTolerance).primal;
+  const Two length = line_search(solver.horizon, filter, kFirstOnly, size < kStepTolerance).primal;
   solver.factor(kBoth);
   const Merit<Two> after = current_merit(solver.horizon);
   EXPECT_GT(length[0], 0);

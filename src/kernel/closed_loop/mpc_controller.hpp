@@ -59,7 +59,7 @@ class MpcController {
   void report(V* outcome) const {
     outcome[kStatus] = solver_.status;
     outcome[kIterations] = solver_.iterations;
-    outcome[kBrokenRow] = solver_.broken_row;
+    outcome[kBrokenRow] = solver_.culprit;
   }
 
   // Of lanes that the last find_step() left solved.
@@ -77,7 +77,7 @@ class MpcController {
   // Likewise. Returns the lanes whose action has no derivative.
   Mask<V> differentiate(Mask<V> lanes, Sensitivities<M>& out) {
     const Mask<V> singular = find_sensitivities(solver_.horizon, inexact(lanes), out);
-    return lanes && (singular || solver_.horizon.infinite_slope || !out.are_finite());
+    return lanes && (singular || solver_.horizon.infinite_slope || !out.are_finite() || is_steep(out));
   }
 
   // The lower triangles of weights · π_ss and weights · π_θθ; either may be null. Returns the lanes in
@@ -107,7 +107,7 @@ class MpcController {
   struct NodeMemory {
     typename N::Iterate iterate;
     V time;
-    V signals[extent(M::kSignals)];
+    decltype(N::signals) signals;
   };
   struct Memory {
     NodeMemory<TerminalNode<M>> last;
@@ -131,6 +131,19 @@ class MpcController {
     visit(memory.scaling, horizon.scaling);
     visit(memory.barrier, horizon.barrier);
     visit(memory.last_regularisation, solver_.last_regularisation);
+  }
+
+  // Where only the smoothing of a root keeps π_s finite. At a width of 1e-6 it would be this many units.
+  Mask<V> is_steep(const Sensitivities<M>& found) {
+    constexpr double kSteep = 1e3;
+    const Scaling<M>& scaling = solver_.horizon.scaling;
+    V steepest{};
+    for (int c = 0; kKinks < M >> 0 && c < M::kInputs; ++c) {
+      for (int i = 0; i < M::kStates; ++i)
+        steepest =
+            max(abs(found.state[c][i]) * scaling.unit[i] * scaling.inverse_unit[M::kStates + c], steepest);
+    }
+    return any(steepest > kSteep) ? steepest > kSteep && starts_at_a_root(solver_.horizon) : Mask<V>{};
   }
 
   Mask<V> inexact(Mask<V> lanes) {

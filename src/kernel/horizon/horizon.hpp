@@ -10,6 +10,8 @@
 //   kPreviousInput[]                 the input that each state after the integrated ones remembers
 //   Dynamics, Stage, Terminal        functions of w = (state, input), and of the state
 //   template <class F> Integrator
+//   Kinks, kKinkUse[]                see interior_point/smoothing.hpp
+//   kIsQuadratic                     the costs are at most quadratic, and all else is linear
 namespace gnmpc::kernel {
 
 // The right-hand sides that share one factorisation. kAdjoint is followed by one more per further input.
@@ -36,6 +38,9 @@ struct NodeSystem {
 constexpr int kBlock = kSmallModel ? 1 : 8;
 constexpr int padded(int size) { return (size + kBlock - 1) / kBlock * kBlock; }
 
+template <class M>
+constexpr int kKinks = M::Kinks::kOutputs;
+
 template <class M, class F, class Stages>
 struct Node {
   using V = typename M::V;
@@ -54,7 +59,7 @@ struct Node {
 
   Iterate iterate;
   V time;
-  V signals[extent(M::kSignals)];
+  V signals[extent(kKinks<M> > 0 ? kink_signal(M::kSignals, kKinks<M>, kWidthSlot) : M::kSignals)];
 
   V values[1 + kRows];  // the cost, then the rows
   V jacobian[1 + kRows][kSize];
@@ -64,6 +69,11 @@ struct Node {
   V value_hessian[kStates][padded(kStates)];  // P; the lower triangle, mirrored in large models
   System systems[kAdjoint + M::kInputs];
   Iterate trial;
+  struct KinkStep {
+    V argument, change, slope;  // slope: of the smoothed corner after the step, to first order
+  } kink_steps[extent(kKinks<M>)];
+
+  V& kink(int i, KinkSlot slot) { return signals[kink_signal(M::kSignals, i, slot)]; }
 
   // The weights of the function's outputs, or their step: the cost's, then each row's.
   template <class RowWeight>
@@ -136,6 +146,8 @@ struct Scaling {
   V rest[M::kInputs];
   V anchor[M::kInputs];
   Proximity<V> proximity;
+  V smoothing;  // the kinks' widths, as a share of these sizes
+  V kink_size[extent(kKinks<M>)];
   RowScale<V> stage_rows[M::Stage::kOutputs];
   RowScale<V> terminal_rows[M::Terminal::kOutputs];
 };
@@ -162,6 +174,7 @@ struct Horizon {
   Mask<V> infinite_slope;  // where a derivative with respect to the initial state is not finite
   typename IntegratorOf<M>::Work integrator_work;
   RiccatiWork riccati_work;
+  V kink_jacobian[extent(kKinks<M>)][kSize];
   V coupling[kIntegrated][kSize];  // the largest |G| over the stages
 
   [[nodiscard]] V absolute_barrier() const { return barrier * scaling.cost; }

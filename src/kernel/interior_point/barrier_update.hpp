@@ -11,8 +11,8 @@ constexpr double kFirstBarrier = 1e-3;
 // A barrier far below the penalties at stake, or below a part of the cost that has no curvature to shorten
 // the step, would leave the iterates crawling along the bounds.
 template <class V>
-V first_barrier(double least, const Stakes<V>& stakes) {
-  return max(max(0.01 * stakes.penalty, 100 * least * stakes.linear_cost), splat<V>(least));
+V first_barrier(V least, const Stakes<V>& stakes) {
+  return max(max(0.01 * stakes.penalty, 100 * least * stakes.linear_cost), least);
 }
 
 // The barrier problem counts as solved once a full step, of `size` units, is of the order of √μ.
@@ -36,6 +36,23 @@ V barrier_reduction(V barrier, V noise) {
   return max(barrier_reduction(barrier), min(noise / (0.1 * kStepTolerance), splat<V>(0.1)));
 }
 
+// Narrows the kinks' widths towards `least`: tenfold where the plan is near one, else with the barrier.
+// Returns μ, which is `lowered` unless it must wait for them, lest the plan still move when its slacks are
+// tiny.
+template <class M, class V = typename M::V>
+V follow_kinks(Horizon<M>& horizon, Mask<V> lanes, V lowered, V least) {
+  const Scaling<M>& scaling = horizon.scaling;
+  const KinkContact<V> contact = find_contact(horizon);
+  const Mask<V> near = contact.near;
+  const V tenth = 0.1 * scaling.smoothing;
+  const V smoothing = max(near ? tenth : min(tenth, 10 * lowered / scaling.cost), least);
+  narrow_widths(horizon, lanes, near, smoothing);
+  linearise(horizon);
+  return near && smoothing > least
+             ? max(lowered, min(0.01 * smoothing * scaling.cost, horizon.absolute_barrier()))
+             : lowered;
+}
+
 // Lowers μ towards the goal, which it raises if rounding is about to matter. The factor must be the
 // iterate's. Returns the lanes whose units have turned out wrong; they need a fresh start instead.
 template <class M, class V = typename M::V>
@@ -45,8 +62,12 @@ template <class M, class V = typename M::V>
   const V noise = rounding_noise(horizon).plan;
   const V reduction = barrier_reduction(horizon.barrier, noise);
   const V before = horizon.absolute_barrier();
+  V lowered = reduction * before;
+  if constexpr (kKinks < M >> 0)
+    lowered = follow_kinks(horizon, lanes, lowered,
+                           max(proximity_for(noise, V{}).share, splat<V>(kLeastSmoothing<M>)));
   const Mask<V> wrong_units = update_scaling(horizon, lanes);
-  assign(lanes, horizon.barrier, max(reduction * before / scaling.cost, goal.barrier));
+  assign(lanes, horizon.barrier, max(lowered / scaling.cost, goal.barrier));
   const V fall = min(horizon.absolute_barrier() / before, splat<V>(1));
   assign(lanes, goal.noise, noise / fall);
   assign(lanes && goal.noise > 0.05 * kStepTolerance && horizon.barrier <= kHighestGoal, goal.barrier,

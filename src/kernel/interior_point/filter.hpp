@@ -13,7 +13,9 @@ struct Merit {
   V rounding{};     // of φ; only the iterate's is read
 };
 
-template <class V>
+// With `kCautious`, mending a tiny infeasibility cannot excuse a large rise of φ, as a step across a kink
+// causes.
+template <class V, bool kCautious = false>
 class Filter {
  public:
   // Empties the filter of these lanes; their next point sets its limits.
@@ -41,6 +43,8 @@ class Filter {
     const Mask<V> armijo = objective <= current.objective + kArmijo * length * slope;
     const Mask<V> progress = trial.infeasibility <= corner.infeasibility || objective <= corner.objective;
     const Mask<V> must_descend = descent && current.infeasibility <= kNearlyFeasible * reference_;
+    if constexpr (kCautious)
+      lanes = lanes && objective <= current.objective + kPrice * (current.infeasibility + kNoise);
     lanes = lanes && ((must_descend && armijo) || (!must_descend && progress));
     insert(lanes && !(descent && armijo) && current.infeasibility > kNoise, corner);
     return lanes;
@@ -52,6 +56,7 @@ class Filter {
   static constexpr double kNearlyFeasible = 1e-4;
   static constexpr double kMargin = 1e-5;
   static constexpr double kArmijo = 1e-6;
+  static constexpr double kPrice = 1e3;  // the largest scaled multiplier: see kOverwhelming
   static constexpr double kNoise = 1e-11;
 
   void insert(Mask<V> lanes, const Merit<V>& corner) {

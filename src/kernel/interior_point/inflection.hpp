@@ -10,7 +10,9 @@ namespace gnmpc::kernel {
 // Leaves in the kCorrection slot a direction that moves each input with a flat pivot, and that otherwise
 // follows the factor's feedback, which keeps the active rows. Returns its size in units.
 template <class M, class V = typename M::V>
-V find_flat_direction(Horizon<M>& horizon) {
+V find_flat_direction(Horizon<M>& horizon, V regularisation) {
+  // Newton's method leaves less than this at an inflection. Curvature above it must not hide the cubic term.
+  const V inflection_pivot = max(regularisation, splat<V>(1e-8));
   const Scaling<M>& scaling = horizon.scaling;
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
     auto& system = node.systems[kCorrection];
@@ -18,8 +20,9 @@ V find_flat_direction(Horizon<M>& horizon) {
     if constexpr (kIsStage<decltype(node)>) {
       for (int c = 0; c < M::kInputs; ++c) {
         const V unit = scaling.unit[M::kStates + c];
-        const Mask<V> flat = unit * unit < kFlat * scaling.cost * node.elimination[c][M::kStates + c];
-        system.feedforward[c] = flat ? jitter(k, c) * unit : V{};
+        const V pivot = unit * unit / (node.elimination[c][M::kStates + c] * scaling.cost);
+        system.feedforward[c] =
+            pivot < kFlat + 10 * regularisation ? jitter(k, c) * unit / (1 + pivot / inflection_pivot) : V{};
       }
     }
   });
@@ -63,13 +66,13 @@ V lagrangian_change(Horizon<M>& horizon, Mask<V> lanes, N& node, const RowScale<
   return inside && is_finite(change) ? change : V{};
 }
 
-// Returns those of `lanes` in which the Lagrangian falls to one side. Each node's trial point then lies well
-// along the side that suits that node.
+// Returns by how much the Lagrangian falls to one side, or 0. Each node's trial point then lies well along
+// the side that suits that node.
 template <class M, class V = typename M::V>
-[[gnu::noinline]] Mask<V> find_inflection(Horizon<M>& horizon, Mask<V> lanes) {
+[[gnu::noinline]] V find_inflection(Horizon<M>& horizon, Mask<V> lanes, V regularisation) {
   constexpr double kReach = 0.03;  // in units; a cubic term of 1e-7 of the cost's scale shows there
   constexpr double kEscape = 5;    // times as far
-  const V length = kReach / find_flat_direction(horizon);
+  const V length = kReach / find_flat_direction(horizon, regularisation);
   V forwards{};
   V backwards{};
   V terms{};
@@ -86,7 +89,8 @@ template <class M, class V = typename M::V>
     }
   });
   const V negligible = 1e3 * kRounding * terms + 10 * horizon.length * horizon.absolute_barrier();
-  return lanes && min(forwards, backwards) < -negligible;
+  const V fall = -min(forwards, backwards);
+  return lanes && fall > negligible ? fall : V{};
 }
 
 template <class M, class V = typename M::V>
@@ -96,10 +100,6 @@ void leave_inflection(Horizon<M>& horizon, Mask<V> lanes) {
   });
 }
 
-// The barrier after an escape. It makes a small dip at an inflection, which a higher one would fall back
-// into.
-constexpr double kEscapeBarrier = 1e-6;
-
 // A solve leaves one inflection after another, for as long as that lowers the cost.
 template <class V>
 class Escapes {
@@ -108,13 +108,16 @@ class Escapes {
 
   // Returns those of `lanes` that are to leave their point.
   template <class M>
-  Mask<V> find(Horizon<M>& horizon, Mask<V> lanes) {
+  Mask<V> find(Horizon<M>& horizon, Mask<V> lanes, V regularisation) {
     if (!any(lanes)) return lanes;
     const V cost = optimal_cost(horizon);
     lanes = lanes && cost < cost_ - 10 * horizon.length * horizon.absolute_barrier();
-    pending_ = find_inflection(horizon, lanes);
-    assign(pending_, cost_, cost);
-    return pending_;
+    const V fall = find_inflection(horizon, lanes, regularisation);
+    lanes = fall > 0;
+    assign(lanes, barrier_, clamp(fall / (horizon.length * horizon.scaling.cost), 1e-12, 1e-3));
+    assign(lanes, cost_, cost);
+    pending_ = pending_ || lanes;
+    return lanes;
   }
 
   Mask<V> take_pending() {
@@ -123,7 +126,11 @@ class Escapes {
     return lanes;
   }
 
+  // To go on with. The barrier makes a dip at an inflection, which must be too shallow to fall back into.
+  [[nodiscard]] V barrier() const { return barrier_; }
+
  private:
+  V barrier_;
   V cost_;  // at the last inflection
   Mask<V> pending_;
 };

@@ -6,9 +6,12 @@
 // The filter line search with second-order correction (Wächter and Biegler 2006, algorithm A).
 namespace gnmpc::kernel {
 
+template <class M>
+using FilterOf = Filter<typename M::V, (kKinks<M> > 0)>;
+
 // Tries to mend a full step that the constraints' curvature spoiled. Returns the lanes that moved.
-template <class M, class V>
-Mask<V> correct_second_order(Horizon<M>& horizon, Filter<V>& filter, Mask<V> lanes, const Merit<V>& current,
+template <class M, class V = typename M::V>
+Mask<V> correct_second_order(Horizon<M>& horizon, FilterOf<M>& filter, Mask<V> lanes, const Merit<V>& current,
                              Merit<V> trial, const StepLimits<V>& plain) {
   constexpr int kCorrections = 3;
   Mask<V> moved{};
@@ -26,11 +29,12 @@ Mask<V> correct_second_order(Horizon<M>& horizon, Filter<V>& filter, Mask<V> lan
   return moved;
 }
 
-// Moves each of `lanes` along its Newton step, of `size` times the tolerance; the effect of a
-// shorter one on the merit is lost in rounding. Returns the lengths taken: the primal
-// one is 0 where no point was acceptable. A trial point with a NaN is never acceptable.
-template <class M, class V>
-[[gnu::noinline]] StepLimits<V> line_search(Horizon<M>& horizon, Filter<V>& filter, Mask<V> lanes, V size) {
+// Moves each of `lanes` along its Newton step; the effect of a `negligible` one on the merit is lost in
+// rounding. Returns the lengths taken: the primal one is 0 where no point was acceptable, as one with a NaN
+// never is.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] StepLimits<V> line_search(Horizon<M>& horizon, FilterOf<M>& filter, Mask<V> lanes,
+                                            Mask<V> negligible) {
   constexpr int kHalvings = 6;  // then it backs off faster
   constexpr int kTrials = 24;
   const Merit<V> current = current_merit(horizon);
@@ -39,7 +43,7 @@ template <class M, class V>
   V length = limits.primal;
   for (int round = 0; round < kTrials && any(lanes); ++round) {
     const Merit<V> trial = try_point(horizon, lanes, kNewton, length, limits.dual);
-    const Mask<V> tiny = lanes && size < 1 && is_finite(trial.objective + trial.infeasibility);
+    const Mask<V> tiny = lanes && negligible && is_finite(trial.objective + trial.infeasibility);
     const Mask<V> accepted = tiny || filter.accept(lanes && !tiny, current, trial, length, limits.slope);
     move_to_trial(horizon, accepted);
     lanes = lanes && !accepted;

@@ -28,7 +28,7 @@ class Solver {
   Horizon<M> horizon;
   V status;
   V iterations;
-  V broken_row;
+  V culprit;              // of a failure: see Outcome
   V regularisation;       // in the current factor
   V last_regularisation;  // where the search for the next one starts
 
@@ -46,10 +46,12 @@ class Solver {
     Mask<V> warm = lanes && may_be_warm && status == double{kSolved};
     const Mask<V> resumed = lanes && may_be_warm && paused_;
     const Mask<V> fresh = lanes && !resumed;
+    if constexpr (kKinks < M >> 0) clear_damping(horizon, lanes);
     if (any(warm)) warm = warm && !warm_start(horizon, warm, state);
     GNMPC_UNROLL
     for (int i = 0; i < M::kStates; ++i) assign(lanes, horizon.stages[0].iterate.w[i], state[i]);
     for (V* counter : {&status, &iterations}) assign(lanes, *counter, V{});
+    assign(lanes, culprit, splat<V>(-1));
     assign(fresh, last_regularisation, V{});
     termination_.reset(lanes);
     restarts_.begin_solve(fresh);
@@ -69,12 +71,16 @@ class Solver {
     size_ = solve_forwards(horizon, kNewton);
     assign(running_, iterations, iterations + 1);
     restarts_.count_iteration(running_);
-    const Mask<V> converged =
-        termination_.converged(horizon, running_, goal_, size_.in_units, regularisation);
-    if (!any(converged)) return;
+    Mask<V> converged = termination_.converged(horizon, running_, goal_, size_.in_units, regularisation);
+    outside_domain_ = Mask<V>{};
+    // Saddle points are left in the same way as inflections.
+    const Mask<V> saddle =
+        running_ && termination_.small_steps() == 3 && !is_harmless(regularisation, horizon.barrier);
+    if (!any(converged || saddle)) return;
+    if constexpr (kKinks < M >> 0) converged = converged && !reject_outside_domain(converged);
     const Mask<V> doubtful = converged && accuracy_is_in_doubt(horizon, goal_);
     finish(converged && !doubtful, kSolved);
-    if (any(doubtful)) verify(doubtful);
+    if (any(doubtful || saddle)) verify(doubtful, saddle);
   }
 
   // Advances the running lanes.
@@ -86,9 +92,10 @@ class Solver {
     const Mask<V> global = running_ && !warm_ && !escaping;
     const Mask<V> warm = running_ && warm_ && !escaping;
     if (any(escaping)) leave_inflection(horizon, escaping);
+    if constexpr (kKinks < M >> 0) predict_kink_slopes(horizon);
     if (any(global)) step_globally(global);
     if (any(warm)) step_warmly(warm);
-    if (any(escaping)) begin_global_phase(escaping, kEscapeBarrier);
+    if (any(escaping)) begin_global_phase(escaping, escapes_.barrier());
   }
 
   // Ends the running solves where they stand. A start() that may be warm takes them up from the new state,
@@ -133,26 +140,33 @@ class Solver {
     const Mask<V> lost = lanes && !is_finite(size_.in_units);
     const Mask<V> slow =
         lanes && !lost && (restarts_.warm_phase_is_over() || size_.in_units > kOutgrown * 1e3);
-    take_warm_step(horizon, lanes && !lost && !slow ? warm_step_length(size_) : V{});
+    const V length = lanes && !lost && !slow ? warm_step_length(size_) : V{};
+    take_warm_step(horizon, length);
+    if constexpr (kKinks < M >> 0) damp_kinks(horizon, length != 0, length);
     if (any(lost)) begin_attempt(lost);
-    if (any(slow)) begin_global_phase(slow, kFirstBarrier);
+    if (any(slow)) begin_global_phase(slow);
   }
 
   [[gnu::noinline]] void step_globally(Mask<V> lanes) {
     const V size = size_.in_units;
-    const StepLimits<V> taken =
-        line_search(horizon, filter_, lanes && is_finite(size), size / goal_.tolerance());
+    const KinkContact<V> contact = find_contact(horizon);
+    const V smoothing = horizon.scaling.smoothing;
+    const Mask<V> negligible = size < goal_.tolerance() && has_settled(contact, size, smoothing, goal_, 0.03);
+    const StepLimits<V> taken = line_search(horizon, filter_, lanes && is_finite(size), negligible);
     const Mask<V> stalled = restarts_.has_stalled(lanes, taken.primal);
     const Mask<V> outgrown = restarts_.has_outgrown(lanes, travel_in_units(horizon));
     Mask<V> failed = diagnose(lanes, stalled);
     const Mask<V> centred = lanes && !failed && !outgrown &&
+                            has_settled(contact, size, smoothing, goal_, 0.5) &&
                             is_centred(horizon.barrier, size, regularisation, taken, goal_.tolerance());
     const Mask<V> broken = find_broken_rows(centred);
-    failed = failed || blame_hard_rows(broken);
-    centred_ = centred && !broken && !stalled && horizon.barrier > goal_.barrier;
+    failed = failed || (broken && penalty_.is_highest());
+    centred_ = centred && !broken && !stalled && is_short_of(horizon, goal_);
+    if constexpr (kKinks < M >> 0)
+      damp_kinks(horizon, lanes && !centred && !failed && !stalled && !outgrown, taken.primal);
     penalty_.raise(broken && !failed);
     restarts_.count_restoration(stalled && !failed);
-    recentre((broken || stalled || outgrown) && !failed, stalled && !failed, kFirstBarrier);
+    recentre((broken || stalled || outgrown) && !failed, stalled && !failed);
     restart(failed);
   }
 
@@ -164,13 +178,13 @@ class Solver {
     filter_.reset(lanes);
     const Mask<V> oversized = restarts_.may_shrink_units(lower_barrier(horizon, lanes, goal_));
     forget_units(horizon, oversized);
-    recentre(oversized, Mask<V>{}, kFirstBarrier);
+    recentre(oversized, Mask<V>{});
   }
 
   // ---- Ending
 
   // Converged lanes may yet need a lower barrier, be lost in rounding, or rest on an inflection.
-  [[gnu::noinline]] void verify(Mask<V> lanes) {
+  [[gnu::noinline]] void verify(Mask<V> lanes, Mask<V> saddle) {
     const Accuracy<V> accuracy = measure_accuracy(horizon);
     // A warm lane that has run into tied plans needs a higher barrier than it has.
     const Mask<V> noisy = lanes && warm_ && accuracy.noise.plan > goal_.tolerance();
@@ -186,7 +200,7 @@ class Solver {
     finish(lanes && !biased && !accuracy.is_enough(), kInaccurate);
     lanes = lanes && !biased && accuracy.is_enough();
     if constexpr (!M::kIsQuadratic) {
-      lanes = lanes && !escapes_.find(horizon, lanes && is_flat(horizon));
+      lanes = lanes && !escapes_.find(horizon, saddle || (lanes && is_flat(horizon)), regularisation);
       barrier_bias(horizon);
     }
     remove_bias(horizon, lanes);
@@ -218,14 +232,21 @@ class Solver {
     const Mask<V> stalled_for_good = stalled && !restarts_.may_restore();
     const Mask<V> out_of_iterations = restarts_.attempt_is_over(iterations, horizon.setup->max_iterations);
     const V cause = find_cause(Symptoms<V>{
-        .step_not_finite = !is_finite(size_.in_units),
+        .step_not_finite = !is_finite(size_.in_units) || outside_domain_,
         .diverged = restarts_.has_diverged(largest_unit(horizon.scaling)),
         .lost_in_rounding = goal_.noise > 30 * kMostError && (stalled_for_good || out_of_iterations),
         .stalled_for_good = stalled_for_good,
         .at_a_saddle = termination_.small_steps() > 4 && !is_harmless(regularisation, horizon.barrier),
         .out_of_iterations = out_of_iterations});
-    blame(lanes, cause);
+    if (const Mask<V> blamed = blame(lanes, cause); any(blamed))
+      assign(blamed, culprit, find_culprit(horizon));
     return lanes && cause != double{kSolved};
+  }
+
+  Mask<V> reject_outside_domain(Mask<V> converged) {
+    outside_domain_ = converged && leaves_the_domain(horizon);
+    restarts_.end_warm_phase(outside_domain_ && warm_);
+    return outside_domain_;
   }
 
   // Returns the lanes whose status has changed.
@@ -241,15 +262,8 @@ class Solver {
     const Breach<V> breach = find_breach(horizon);
     const Mask<V> broken =
         centred && penalty_.is_too_low(horizon.barrier, breach.size, goal_.breach_tolerance());
-    assign(broken && status != double{kInfeasible}, broken_row, breach.row);
+    assign(blame(broken && penalty_.is_highest(), splat<V>(kInfeasible)), culprit, breach.row);
     return broken;
-  }
-
-  // Returns the lanes whose rows are broken at the highest price.
-  Mask<V> blame_hard_rows(Mask<V> broken) {
-    const Mask<V> infeasible = broken && penalty_.is_highest();
-    blame(infeasible, splat<V>(kInfeasible));
-    return infeasible;
   }
 
   // ---- Starting, and starting again
@@ -271,7 +285,7 @@ class Solver {
     if (any(again)) begin_attempt(again);
   }
 
-  void begin_global_phase(Mask<V> lanes, double barrier) {
+  void begin_global_phase(Mask<V> lanes, V barrier = splat<V>(kFirstBarrier)) {
     warm_ = warm_ && !lanes;
     restarts_.begin_phase(lanes);
     penalty_.reset(lanes);
@@ -281,20 +295,22 @@ class Solver {
   [[gnu::noinline]] void begin_attempt(Mask<V> lanes) {
     warm_ = warm_ && !lanes;
     restarts_.begin_cold_attempt(lanes);
+    escapes_.reset(lanes);
     penalty_.reset(lanes);
     guess_trajectory(horizon, lanes, restarts_.attempt());
-    recentre(lanes, lanes && restarts_.starts_from_simulation(), kFirstBarrier);
+    recentre(lanes, lanes && restarts_.starts_from_simulation());
   }
 
   // Keeps the inputs, and the states unless `simulated`, and starts the barrier method on them.
-  [[gnu::noinline]] void recentre(Mask<V> lanes, Mask<V> simulated, double barrier) {
+  [[gnu::noinline]] void recentre(Mask<V> lanes, Mask<V> simulated, V barrier = splat<V>(kFirstBarrier)) {
     if (!any(lanes)) return;
     termination_.reset(lanes);
     restarts_.forget_short_steps(lanes);
     assign(lanes, last_regularisation, V{});
     assign_all<V>(lanes, goal_, {splat<V>(kFinalBarrier), V{}});
     assign_all<V>(lanes, horizon.scaling.proximity, proximity_for(V{}, splat<V>(1)));
-    settle_trajectory(horizon, lanes, simulated, splat<V>(10 * barrier));
+    measure_kinks(horizon, lanes, horizon.scaling.unit);
+    settle_trajectory(horizon, lanes, simulated, 10 * barrier);
     const Stakes<V> stakes = scale_problem(horizon, lanes, penalty_.factor());
     assign(lanes, horizon.barrier, first_barrier(barrier, stakes));
     centre_multipliers(horizon, lanes);
@@ -305,6 +321,7 @@ class Solver {
   Mask<V> held_;  // finished, and the factor is still wanted
   Mask<V> paused_;
   Mask<V> warm_;
+  Mask<V> outside_domain_;
   Mask<V> centred_;  // due for a lower barrier
   Mask<V> first_of_episode_;
   StepSize<V> size_;
@@ -314,7 +331,7 @@ class Solver {
   Restarts<V> restarts_;
   PenaltyUpdate<V> penalty_;
   Escapes<V> escapes_;
-  Filter<V> filter_;
+  FilterOf<M> filter_;
 };
 
 }  // namespace gnmpc::kernel

@@ -42,6 +42,7 @@ template <class M, class V = typename M::V>
     IntegratorOf<M>::start(stage.iterate.w, stage.trial.stages);
     assign_all<V>(lanes, stage.iterate.stages, stage.trial.stages);
   }
+  measure_kinks<M, V>(horizon, lanes, nullptr);
   linearise(horizon);
   Survey<M> survey;
   take_survey(horizon, survey);

@@ -1,17 +1,25 @@
 #pragma once
 
-#include "kernel/horizon/horizon.hpp"
+#include "kernel/interior_point/smoothing.hpp"
 
 // The figures that a solve reports beside its plan.
 namespace gnmpc::kernel {
 
-// The cost with its penalties, after the last step.
+// The cost with its penalties, after the last step, and with no kink smoothed.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] V optimal_cost(Horizon<M>& horizon) {
   V cost{};
+  write_widths(horizon, splat<V>(1e-30));
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     using N = NodeType<decltype(node)>;
+    V values[1 + N::kRows];
+    if constexpr (kKinks < M >> 0) {
+      V w[N::kSize];
+      for (int j = 0; j < N::kSize; ++j) w[j] = node.iterate.w[j] + node.systems[kNewton].dw[j];
+      N::Function::value(horizon.context(node, k), w, values);
+    }
     const auto after_step = [&](int output) {
+      if constexpr (kKinks < M >> 0) return values[output];
       return add_row_product<N::Function::kJacobian>(node.values[output], node.jacobian, output,
                                                      node.systems[kNewton].dw);
     };
@@ -20,6 +28,7 @@ template <class M, class V = typename M::V>
       if (kind == RowKind::kSoft) cost += scales[i].penalty * max(after_step(1 + i), V{});
     });
   });
+  write_widths(horizon, horizon.scaling.smoothing);
   return cost;
 }
 

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "kernel/horizon/linearise.hpp"
-#include "kernel/simd/lane_math.hpp"
+#include "kernel/interior_point/smoothing.hpp"
 
 // What the iterate shows of each variable's scale. Nothing here depends on where a variable's origin lies.
 namespace gnmpc::kernel {
@@ -72,8 +71,7 @@ void each_row_extent(const Horizon<M>& horizon, const Visit& visit) {
   visit_rows(&horizon.last, 1, horizon.length);
 }
 
-// Of the iterate, which has been linearised. Fills Horizon::coupling. Leaves the cost's Hessian in place of
-// the Lagrangian's.
+// Of the iterate, which has been linearised. Fills Horizon::coupling, and spoils the nodes' Hessians.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] void take_survey(Horizon<M>& horizon, Survey<M>& survey) {
   constexpr double kDriftSteps = 3;  // a state that is held goes on drifting
@@ -88,15 +86,25 @@ template <class M, class V = typename M::V>
         keep_largest(horizon.coupling[i][j], entry<kTransition<M>>(stage.transition.jacobian, i, j));
     }
   }
+  // A narrow kink's curvature says nothing of the cost's scale.
+  if constexpr (kKinks < M >> 0) write_widths(horizon, splat<V>(1));
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
     using F = typename NodeType<decltype(node)>::Function;
     const V weights[F::kOutputs] = {splat<V>(1)};
-    F::hessian(horizon.context(node, k), node.iterate.w, node.saved, weights, node.hessian);
+    if constexpr (kKinks < M >> 0) {
+      evaluate_node(node, horizon.context(node, k), weights);
+    } else {
+      F::hessian(horizon.context(node, k), node.iterate.w, node.saved, weights, node.hessian);
+    }
     for (int j = k == 0 ? M::kStates : 0; j < F::kVariables; ++j) {
       if (F::kJacobian.has(0, j)) keep_largest(survey.slope[j], entry<F::kJacobian>(node.jacobian, 0, j));
       if (F::kHessian.has(j, j)) keep_largest(survey.curvature[j], node.hessian[j][j]);
     }
   });
+  if constexpr (kKinks < M >> 0) {
+    write_widths(horizon, horizon.scaling.smoothing);
+    linearise(horizon);
+  }
   each_row_extent(horizon, [&](const auto& columns, const RowExtent<M>& extent) {
     if (columns.size == 1)
       keep_largest(survey.violation[columns.indices[0]], extent.excess / extent.slope[columns.indices[0]]);

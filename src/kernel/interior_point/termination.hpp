@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kernel/interior_point/kink_damping.hpp"
 #include "kernel/interior_point/penalty_update.hpp"
 
 // What the Newton step says about the iterate that it starts from. A solve ends without taking its last
@@ -20,6 +21,21 @@ struct Goal {
   [[nodiscard]] V breach_tolerance() const { return max(noise, splat<V>(1e-8)); }
 };
 
+template <class M, class V>
+Mask<V> is_short_of(const Horizon<M>& horizon, const Goal<V>& goal) {
+  const Mask<V> too_smooth = kKinks<M> > 0 ? horizon.scaling.smoothing > max(horizon.scaling.proximity.share,
+                                                                             splat<V>(kLeastSmoothing<M>))
+                                           : Mask<V>{};
+  return horizon.barrier > goal.barrier || too_smooth;
+}
+
+// On a kink every step is as short as the width, so it must be this `share` of that. Between the nodes the
+// arguments are not known, and the step's whole `size` must do.
+template <class V>
+Mask<V> has_settled(const KinkContact<V>& contact, V size, V smoothing, const Goal<V>& goal, double share) {
+  return contact.change < share && (!contact.within_step || size < max(share * smoothing, 10 * goal.noise));
+}
+
 // A regularisation that holds the plan back no more than the barrier does.
 template <class V>
 Mask<V> is_harmless(V regularisation, V barrier) {
@@ -37,7 +53,7 @@ GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance) {
   constexpr double kRowChange = 0.1;
   constexpr double kMultiplierChange = 3e-5;
   constexpr double kNegligibleGain = 1e-8;
-  constexpr double kNegligibleResistance = 1e-10;
+  constexpr double kNegligibleResistance = 1e-9;
   const V violation = 0.01 * tolerance;  // what the proximal term may leave of a row's residual
   const Scaling<M>& scaling = horizon.scaling;
   const V barrier = horizon.absolute_barrier();
@@ -60,8 +76,10 @@ GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance) {
       const RowVariables<V>& row = node.iterate.rows[i];
       const RowVariables<V> change = expand(kind, row, scales[i], step.ddual[i], barrier);
       const V compliance = scales[i].compliance;
+      const V least_resistance =
+          max(scaling.proximity.least_resistance(kind, row, scales[i]), kNegligibleResistance * compliance);
       const auto judge_pair = [&](V slack, V slack_change, V dual, V dual_change) {
-        rows = max(rows, abs(slack_change) - kRowChange * slack - kNegligibleResistance * compliance * dual);
+        rows = max(rows, abs(slack_change) - kRowChange * (slack + least_resistance * dual));
         rows = max(rows, (abs(dual_change) - kRowChange * dual) * compliance - kNegligibleGain * slack);
       };
       judge_pair(row.slack, change.slack, slack_dual(kind, row, scales[i]), change.dual);
@@ -85,7 +103,12 @@ class Termination {
   // Those of `lanes` that have reached their goal, given a Newton step of `size` units.
   template <class M>
   Mask<V> converged(Horizon<M>& horizon, Mask<V> lanes, const Goal<V>& goal, V size, V regularisation) {
-    const Mask<V> small = lanes && size < goal.tolerance() && horizon.barrier <= goal.barrier;
+    Mask<V> small = lanes && size < goal.tolerance() && !is_short_of(horizon, goal);
+    if constexpr (kKinks < M >> 0) {
+      if (any(small))
+        small = small && !has_damping(horizon) &&
+                has_settled(find_contact(horizon), size, horizon.scaling.smoothing, goal, 0.03);
+    }
     assign(lanes, small_steps_, small ? small_steps_ + 1 : V{});
     if (!any(small)) return small;
     const Settled<V> settled = judge_dual_step(horizon, goal.tolerance());

@@ -45,6 +45,17 @@ Id lower_number(Draft& draft, const Value& number, const Context& context) {
   return known->second;
 }
 
+void note_if_nonsmooth(Model& model, const Value& formula, Id first) {
+  using expression::Op;
+  for (Id id = first; id < model.graph.size(); ++id) {
+    const Op op = model.graph[id].op;
+    if (op != Op::kSqrt && op < Op::kAbs && (op < Op::kPower || op > Op::kIf)) continue;
+    model.nonsmooth_formulas.push_back(
+        {first, model.graph.size(), std::string(formula.label()), to_string(formula.place), formula.text});
+    return;
+  }
+}
+
 }  // namespace
 
 const expression::Syntax& syntax_of(Draft& draft, const Value& text) {
@@ -62,7 +73,11 @@ Array lower_formula(Draft& draft, const Value& formula, const Context& context) 
     if (formula.is_string()) {
       FormulaScope scope(draft, context);
       const expression::Syntax& syntax = syntax_of(draft, formula);
-      return context.is_rule ? draft.lowering.residual(syntax, scope) : draft.lowering.value(syntax, scope);
+      const Id first = draft.model.graph.size();
+      Array value =
+          context.is_rule ? draft.lowering.residual(syntax, scope) : draft.lowering.value(syntax, scope);
+      note_if_nonsmooth(draft.model, formula, first);
+      return value;
     }
     if (!formula.is_array() || formula.items.empty())
       reject(formula, "a number, an array or an expression in quotes");

@@ -6,7 +6,6 @@
 #include <cmath>
 
 #include "runtime/transcription/degree.hpp"
-#include "runtime/transcription/kinks.hpp"
 
 namespace gnmpc::runtime {
 namespace {
@@ -28,8 +27,8 @@ class ControllerWriter {
         inputs_(functions.inputs()) {}
 
   GeneratedController write() {
-    std::string members = model_.mpc ? write_mpc(*model_.mpc) : write_policy();
-    return {std::move(members), rows_};
+    std::string members = model_.mpc ? write_mpc() : write_policy();
+    return {std::move(members), rows_, kinks_};
   }
 
  private:
@@ -73,13 +72,24 @@ class ControllerWriter {
     }
   }
 
-  void add_cost(FunctionSpec& spec, Id cost) {
-    const SplitCost split = split_kinks(graph_, cost);
-    spec.outputs.push_back(split.rest);
-    for (const Id hinge : split.hinges) {
+  void add_cost(FunctionSpec& spec, const NodeFunctions& node) {
+    spec.outputs.push_back(node.cost);
+    for (const Id hinge : node.hinges) {
       add_row(spec, hinge, RowKind::kSoft, 1.0, "a term of the cost");
       spec.rows.back().at_first_stage = true;
     }
+  }
+
+  std::string write_kinks(const std::vector<MpcKink>& kinks, const std::vector<Id>& variables) {
+    FunctionSpec arguments{"KinkFunction", {}, variables};
+    std::string uses;
+    for (const MpcKink& kink : kinks) {
+      arguments.outputs.push_back(kink.argument);
+      uses += fmt::format("{{KinkKind({}), {}, {}, {}, {}}}, ", static_cast<int>(kink.use.kind),
+                          kink.use.in_dynamics, kink.use.at_stage, kink.use.at_end, kink.use.between_nodes);
+    }
+    return fmt::format("  static constexpr KinkUse kKinkUse[] = {{{}{{}}}};\n", uses) +
+           (kinks.empty() ? "  using Kinks = NoKinks;\n" : functions_.add_function("Kinks", arguments));
   }
 
   // Whether the costs are at most quadratic, and all else is linear.
@@ -89,22 +99,25 @@ class ControllerWriter {
     return degree(graph_, linear) <= 1 && degree(graph_, {stage.outputs[0], terminal.outputs[0]}) <= 2;
   }
 
-  std::string write_mpc(const problem::Mpc& mpc) {
+  std::string write_mpc() {
+    const MpcFunctions mpc = transcribe_mpc(graph_, model_);
+    kinks_ = mpc.kinks;
     FunctionSpec stage{"StageFunction", {}, functions_.with_inputs(states_), true, {}, second_order_};
-    add_cost(stage, mpc.stage_cost);
+    add_cost(stage, mpc.stage);
     for (std::size_t i = 0; i < inputs_.size(); ++i)
       add_bounds(stage, model_.inputs[i], inputs_[i], RowKind::kInputBound);
     add_state_bounds(stage);
-    add_constraints(stage, mpc.constraints, "constraints");
+    add_constraints(stage, mpc.stage.constraints, "constraints");
     FunctionSpec terminal{"TerminalFunction", {}, states_, true, {}, second_order_};
-    add_cost(terminal, mpc.terminal_cost);
-    if (mpc.terminal_bounds) add_state_bounds(terminal);
-    add_constraints(terminal, mpc.terminal_constraints, "terminal_constraints");
+    add_cost(terminal, mpc.terminal);
+    if (model_.mpc->terminal_bounds) add_state_bounds(terminal);
+    add_constraints(terminal, mpc.terminal.constraints, "terminal_constraints");
 
     std::string members =
         functions_.add_dynamics("ModelDynamics", mpc.dynamics, stage.variables, second_order_);
     const bool quadratic = is_quadratic(mpc.dynamics.equations, stage, terminal);
     members += fmt::format("  static constexpr bool kIsQuadratic = {};\n", quadratic);
+    members += write_kinks(mpc.kinks, stage.variables);
     members += functions_.add_function("Stage", stage);
     return members + functions_.add_function("Terminal", terminal);
   }
@@ -130,6 +143,7 @@ class ControllerWriter {
   const std::vector<Id>& states_;
   const std::vector<Id>& inputs_;
   std::vector<std::string> rows_;
+  std::vector<MpcKink> kinks_;
 };
 
 }  // namespace

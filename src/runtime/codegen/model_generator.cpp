@@ -58,7 +58,8 @@ GeneratedModel generate_model(const Model& model, int lanes, bool second_order) 
           functions.data(),
           {functions.graph(), functions.writer().constants()},
           {functions.graph(), functions.writer().stage_constants()},
-          controller.rows};
+          controller.rows,
+          controller.kinks};
 }
 
 StandaloneModel generate_standalone_model(const Model& model) {

@@ -5,6 +5,7 @@
 
 #include "expression/program.hpp"
 #include "problem/model.hpp"
+#include "runtime/transcription/mpc_functions.hpp"
 
 namespace gnmpc::runtime {
 
@@ -19,6 +20,7 @@ struct GeneratedModel {
   expression::Program stage_constants;
   // The constraint rows in the user's words: a stage's, then the last node's.
   std::vector<std::string> rows;
+  std::vector<MpcKink> kinks;
 };
 
 GeneratedModel generate_model(const problem::Model& model, int lanes, bool second_order);

@@ -1,31 +1,22 @@
 #include "runtime/transcription/kinks.hpp"
 
-#include <algorithm>
 #include <functional>
 #include <map>
-#include <unordered_set>
 
-#include "problem/model.hpp"
+#include "runtime/transcription/degree.hpp"
 
 namespace gnmpc::runtime {
 namespace {
 
 using expression::Graph;
 using expression::Id;
-using expression::Node;
 using expression::Op;
 
 // Walks down the cost as long as it is a weighted sum.
 class Splitter {
  public:
-  Splitter(Graph& graph, Id cost) : graph_(graph), zero_(graph.constant(0)), split_{zero_, {}} {
-    for (const Id id : graph.reachable({&cost, 1})) {
-      const Node& node = graph[id];
-      const bool decided =
-          node.op == Op::kVariable && (node.group == problem::kState || node.group == problem::kInput);
-      if (decided || std::ranges::any_of(node.arguments(), [&](Id operand) { return varies(operand); }))
-        varying_.insert(id);
-    }
+  Splitter(Graph& graph, Id cost)
+      : graph_(graph), zero_(graph.constant(0)), split_{zero_, {}}, degrees_(degrees(graph, {cost})) {
     add_term(cost, graph.constant(1));
   }
 
@@ -40,7 +31,7 @@ class Splitter {
   }
 
  private:
-  [[nodiscard]] bool varies(Id id) const { return varying_.contains(id); }
+  [[nodiscard]] bool varies(Id id) const { return degrees_.at(id) > 0; }
 
   void add_term(Id id, Id weight) {
     const auto [place, added] = weights_.try_emplace(id, weight);
@@ -49,12 +40,7 @@ class Splitter {
 
   void keep(Id id, Id weight) { split_.rest = graph_.add(split_.rest, graph_.multiply(weight, id)); }
 
-  // weight · max(0, g)
-  void add_hinge(Id g, Id weight) {
-    keep(graph_.apply(Op::kMax, g, zero_), graph_.apply(Op::kMin, zero_, weight));
-    const Id hinge = graph_.multiply(graph_.apply(Op::kMax, weight, zero_), g);
-    if (!graph_.is_constant(hinge)) split_.hinges.push_back(hinge);
-  }
+  void add_hinge(Id argument, Id weight) { split_.hinges.push_back({argument, weight}); }
 
   bool take_apart(Id id, Id weight) {
     const Op op = graph_[id].op;
@@ -83,7 +69,12 @@ class Splitter {
       case Op::kMin:
         // max(a, b) = a + max(0, b - a), and min(a, b) = a - max(0, a - b)
         if (!varies(b)) std::swap(a, b);
-        add_term(a, weight);
+        // A kink within a must be smoothed here just as it is in the hinge.
+        if (degrees_.at(a) < kNotQuadratic) {
+          add_term(a, weight);
+        } else {
+          keep(a, weight);
+        }
         add_hinge(op == Op::kMax ? graph_.subtract(b, a) : graph_.subtract(a, b),
                   op == Op::kMax ? weight : graph_.negate(weight));
         return true;
@@ -95,7 +86,7 @@ class Splitter {
   Graph& graph_;
   Id zero_;
   SplitCost split_;
-  std::unordered_set<Id> varying_;
+  Degrees degrees_;
   std::map<Id, Id, std::greater<>> weights_;
 };
 
