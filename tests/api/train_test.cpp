@@ -109,6 +109,23 @@ TEST(TrainScalar, PlainSecondOrderStepsConvergeSuperlinearly) {
   expect_errors("approximate-newton", {1.7e-1, 4.7e-2, 5.0e-3, 6.5e-5, 1.1e-8});
 }
 
+// The return is -317 at the start, and never above -156.
+TEST(Train, ALinearProgrammeLeavesItsTies) {
+  for (const std::string method : {"auto", "gauss-newton"}) {
+    const Problem problem =
+        Problem::load(GNMPC_SOURCE_DIR "/tests/data/cases/flat-tariff.toml", {"training.method=" + method});
+    EXPECT_GT(evaluate(problem, {.parameters = train(problem).parameters}).mean_return, -170) << method;
+  }
+}
+
+TEST(Train, TheOriginOfTheStatesDoesNotChangeTheResult) {
+  const auto trained = [](const std::vector<std::string>& settings) {
+    return train(Problem::load(GNMPC_SOURCE_DIR "/tests/data/cases/far-origin.toml", settings)).parameters;
+  };
+  EXPECT_THAT(trained({}),
+              testing::Pointwise(testing::DoubleNear(1e-4), trained({"define.east0=0", "define.north0=0"})));
+}
+
 TEST(Train, ValidationAndResamplingRunOtherEpisodesThanTheFirst) {
   const std::vector<std::string> standing_still = {"training.validation_episodes=20",
                                                    "training.learning_rate=1e-30"};

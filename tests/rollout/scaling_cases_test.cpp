@@ -82,6 +82,20 @@ TEST(LinearProgrammes, EqualPricesSolveAsReadilyAsAQuadraticCost) {
   EXPECT_LT(loop.solver_iterations, 10 * loop.solves);
 }
 
+// Any weight on the pump's square evens out the plan, which the reward likes: the return jumps from -317 to
+// -313.
+TEST(LinearProgrammes, AParameterThatBreaksATieGetsAModestSlopeTowardsTheJump) {
+  CompiledProblem problem = CompiledProblem::from_case("flat-tariff");
+  const Evaluation tied = problem.evaluate(Derivatives::kGradient);
+  EXPECT_THAT(tied.gradient[0], testing::AllOf(testing::Gt(1), testing::Lt(1e3)));
+  for (const double weight : {1e-8, 1e-6, 1e-3}) {
+    problem.parameters = {weight};
+    const Evaluation broken = problem.evaluate(Derivatives::kGradient);
+    EXPECT_THAT(broken.failures, IsEmpty()) << weight;
+    EXPECT_NEAR(broken.mean_return, tied.mean_return + 4.3, 0.1) << weight;
+  }
+}
+
 // Every plan that is empty at node 23 and then draws 1000 costs -5999.
 TEST(LinearProgrammes, AmongTiedPlansACentralOneIsTakenAndHasDerivatives) {
   const CompiledProblem problem = CompiledProblem::from_case("tied-plans");

@@ -3,6 +3,7 @@
 #include "kernel/interior_point/solver.hpp"
 #include "kernel/interior_point/summary.hpp"
 #include "kernel/sensitivity/second_order.hpp"
+#include "kernel/sensitivity/ties.hpp"
 
 namespace gnmpc::kernel {
 
@@ -77,6 +78,10 @@ class MpcController {
   // Likewise. Returns the lanes whose action has no derivative.
   Mask<V> differentiate(Mask<V> lanes, Sensitivities<M>& out) {
     const Mask<V> singular = find_sensitivities(solver_.horizon, inexact(lanes), out);
+    if (const Mask<V> tied = lanes && action_is_tied(solver_.horizon); M::kParameters > 0 && any(tied)) {
+      spread_jumps(solver_.horizon, tied, out, scratch_);
+      solver_.refactor();
+    }
     return lanes && (singular || solver_.horizon.infinite_slope || !out.are_finite() || is_steep(out));
   }
 
@@ -152,6 +157,7 @@ class MpcController {
   }
 
   Solver<M> solver_;
+  Sensitivities<M> scratch_;
   SecondOrder<M>* second_order_;
   Memory* memories_;
   NodeMemory<StageNode<M>>* stage_memories_;

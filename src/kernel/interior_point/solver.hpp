@@ -67,7 +67,7 @@ class Solver {
   // Computes the Newton step of every lane. Those whose step is negligible are solved.
   void find_step() {
     if (any(centred_)) update_barrier();
-    factor(running_ || held_);
+    refactor();
     size_ = solve_forwards(horizon, kNewton);
     assign(running_, iterations, iterations + 1);
     restarts_.count_iteration(running_);
@@ -124,6 +124,9 @@ class Solver {
     const Mask<V> indefinite = linearise_and_factor(horizon) && lanes;
     regularisation = any(indefinite) ? correct_inertia(horizon, indefinite, last_regularisation) : V{};
   }
+
+  // The factor that the last find_step() left, once more.
+  void refactor() { factor(running_ || held_); }
 
   // The caller needs these lanes' factors no longer.
   void release(Mask<V> lanes) { held_ = held_ && !lanes; }

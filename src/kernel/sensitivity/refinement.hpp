@@ -77,9 +77,11 @@ GNMPC_PASS void add_correction(Horizon<M>& horizon, int slot, Mask<V> lanes) {
 template <class M, class V = typename M::V>
 [[gnu::noinline]] Mask<V> refine(Horizon<M>& horizon, int slot, Mask<V> lanes, V size) {
   constexpr int kRounds = 40;
-  constexpr double kGood = 1e-5;  // enough, where rounding allows no better
+  // Enough, where rounding allows no better. The proximity follows the rounding noise.
+  const V good = max(10 * horizon.scaling.proximity.share, splat<V>(1e-5));
   constexpr double kExact = 1e-8;
   V previous = size;
+  V first{};
   for (int round = 0; round < kRounds && any(lanes); ++round) {
     find_residual(horizon, slot, round == 0 ? slot : kCorrection);
     solve_backwards(horizon, kCorrection);
@@ -87,11 +89,14 @@ template <class M, class V = typename M::V>
     add_correction(horizon, slot, lanes);
     // The next correction, if they go on shrinking at this rate.
     const Mask<V> done = correction <= kExact * size ||
-                         (correction <= kGood * size && correction * correction <= kExact * size * previous);
+                         (correction <= good * size && correction * correction <= kExact * size * previous);
     lanes = lanes && !done;
     previous = correction;
+    if (round == 0) first = correction;
   }
-  return lanes && !(previous <= kGood * size);
+  // Corrections that shrink slowly belong to rows on the verge of release. The policy has a kink there, and
+  // every round's result lies between its sides.
+  return lanes && !(previous <= max(good * size, 0.5 * first));
 }
 
 }  // namespace gnmpc::kernel
