@@ -66,9 +66,12 @@ constexpr double jitter(int node, int entry) {
   return (bits >> 31U != 0 ? -1 : 1) * (0.5 + (bits >> 16U & 0xFFU) / 512.0);
 }
 
-// The Newton step that one rounding of every term of the optimality conditions would cause.
+// The gradient's rounding counts for more the flatter the cost is. That of the variables does not.
+enum class Rounded { kGradient, kVariables };
+
+// The Newton step that one rounding of every term of those optimality conditions would cause.
 template <class M, class V = typename M::V>
-[[gnu::noinline]] Deviation<V> rounding_noise(Horizon<M>& horizon) {
+[[gnu::noinline]] Deviation<V> rounding_noise(Horizon<M>& horizon, Rounded source) {
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
     using N = NodeType<decltype(node)>;
     using F = typename N::Function;
@@ -76,7 +79,9 @@ template <class M, class V = typename M::V>
     V weights[F::kOutputs];
     fill_multipliers(node, k, weights);
     int count = 0;
-    const auto rounded = [&](V terms) { return kRounding * jitter(k, count++) * terms; };
+    const auto rounded = [&](Rounded part, V terms) {
+      return part == source ? kRounding * jitter(k, count++) * terms : V{};
+    };
     for (int j = 0; j < N::kSize; ++j) {
       V terms = j < N::kStates ? abs(node.iterate.costate[j]) : V{};
       for (const int i : F::kJacobian.column[j])
@@ -85,10 +90,11 @@ template <class M, class V = typename M::V>
         for (const int i : kTransition<M>.column[j])
           terms += abs(entry<kTransition<M>>(node.transition.jacobian, i, j) * horizon.next_costate(k)[i]);
       }
-      system.gradient[j] = rounded(terms);
+      system.gradient[j] = rounded(Rounded::kGradient, terms);
     }
-    for (int i = 0; i < N::kStates; ++i) system.defect[i] = rounded(abs(node.iterate.w[i]));
-    for (int i = 0; i < N::kRows; ++i) system.offset[i] = rounded(terms_of(node, 1 + i));
+    for (int i = 0; i < N::kStates; ++i)
+      system.defect[i] = rounded(Rounded::kVariables, abs(node.iterate.w[i]));
+    for (int i = 0; i < N::kRows; ++i) system.offset[i] = rounded(Rounded::kVariables, terms_of(node, 1 + i));
   });
   return find_response(horizon);
 }
@@ -152,8 +158,11 @@ Accuracy<V> measure_accuracy(Horizon<M>& horizon) {
   V cost{};
   horizon.each_node(
       [&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) { cost += abs(node.values[0]); });
+  const Deviation<V> first = rounding_noise(horizon, Rounded::kGradient);
+  const Deviation<V> second = rounding_noise(horizon, Rounded::kVariables);
   // Each active row adds μ.
-  return {rounding_noise(horizon), barrier_bias(horizon),
+  return {{first.plan + second.plan, first.action + second.action},
+          barrier_bias(horizon),
           horizon.length * horizon.absolute_barrier() < 1e-9 * cost};
 }
 

@@ -29,11 +29,15 @@ V barrier_reduction(V barrier) {
   return min(vector_sqrt(barrier), splat<V>(0.05));
 }
 
+// The highest barrier at which a solve may end. A weight 1e-12 of the largest still shows against it.
+constexpr double kHighestGoal = 1e-7;
+
 // Among tied plans only the barrier holds the iterate, so the step's rounding `noise` grows as μ falls. μ
 // then falls no further at once than keeps the noise at a tenth of the tolerance, but always tenfold.
 template <class V>
 V barrier_reduction(V barrier, V noise) {
-  return max(barrier_reduction(barrier), min(noise / (0.1 * kStepTolerance), splat<V>(0.1)));
+  return max(barrier_reduction(barrier),
+             min(min(noise / (0.1 * kStepTolerance), kHighestGoal / barrier), splat<V>(0.1)));
 }
 
 // Narrows the kinks' widths towards `least`: tenfold where the plan is near one, else with the barrier.
@@ -57,23 +61,26 @@ V follow_kinks(Horizon<M>& horizon, Mask<V> lanes, V lowered, V least) {
 // iterate's. Returns the lanes whose units have turned out wrong; they need a fresh start instead.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] Mask<V> lower_barrier(Horizon<M>& horizon, Mask<V> lanes, Goal<V>& goal) {
-  constexpr double kHighestGoal = 1e-7;  // a weight 1e-12 of the largest still shows against this
+  constexpr double kFixedShare = 0.03;  // a slack need only count as its own rounding
   Scaling<M>& scaling = horizon.scaling;
-  const V noise = rounding_noise(horizon).plan;
+  const V noise = rounding_noise(horizon, Rounded::kGradient).plan;
+  const V fixed_noise = rounding_noise(horizon, Rounded::kVariables).plan;
   const V reduction = barrier_reduction(horizon.barrier, noise);
   const V before = horizon.absolute_barrier();
   V lowered = reduction * before;
   if constexpr (kKinks < M >> 0)
-    lowered = follow_kinks(horizon, lanes, lowered,
-                           max(proximity_for(noise, V{}).share, splat<V>(kLeastSmoothing<M>)));
+    lowered = follow_kinks(
+        horizon, lanes, lowered,
+        max(proximity_for(noise + kFixedShare * fixed_noise, V{}).share, splat<V>(kLeastSmoothing<M>)));
   const Mask<V> wrong_units = update_scaling(horizon, lanes);
   assign(lanes, horizon.barrier, max(lowered / scaling.cost, goal.barrier));
   const V fall = min(horizon.absolute_barrier() / before, splat<V>(1));
-  assign(lanes, goal.noise, noise / fall);
-  assign(lanes && goal.noise > 0.05 * kStepTolerance && horizon.barrier <= kHighestGoal, goal.barrier,
+  assign(lanes, goal.noise, noise / fall + fixed_noise);
+  assign(lanes && noise / fall > 0.05 * kStepTolerance && horizon.barrier < 2 * kHighestGoal, goal.barrier,
          horizon.barrier);
-  assign_all<V>(lanes, scaling.proximity,
-                proximity_for(goal.noise, fall * horizon.least_pivot / scaling.cost));
+  assign_all<V>(
+      lanes, scaling.proximity,
+      proximity_for(noise / fall + kFixedShare * fixed_noise, fall * horizon.least_pivot / scaling.cost));
   return wrong_units;
 }
 
