@@ -148,6 +148,7 @@ struct Scaling {
   Proximity<V> proximity;
   V smoothing;  // the kinks' widths, as a share of these sizes
   V kink_size[extent(kKinks<M>)];
+  V kink_units[M::kStates + M::kInputs];  // that they were measured in
   RowScale<V> stage_rows[M::Stage::kOutputs];
   RowScale<V> terminal_rows[M::Terminal::kOutputs];
 };

@@ -41,6 +41,20 @@ GNMPC_PASS Breach<V> find_breach(Horizon<M>& horizon) {
   return worst;
 }
 
+// Whether the iterate's first input meets the hard rows of its stage, to a hundredth of their sizes.
+template <class M, class V = typename M::V>
+Mask<V> first_stage_is_sound(Horizon<M>& horizon) {
+  const StageNode<M>& first = horizon.stages[0];
+  V values[1 + StageNode<M>::kRows];
+  M::Stage::value(horizon.context(first, 0), first.iterate.w, values);
+  Mask<V> sound = every_lane<V>();
+  StageNode<M>::each_row(0, [&](int i, RowKind kind) {
+    const V breach = kind == RowKind::kEquality ? abs(values[1 + i]) : values[1 + i];
+    if (is_hard(kind)) sound = sound && breach < 0.01 * horizon.scaling.stage_rows[i].size;
+  });
+  return sound;
+}
+
 template <class V>
 class PenaltyUpdate {
  public:

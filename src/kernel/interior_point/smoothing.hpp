@@ -67,12 +67,14 @@ void each_kink(Horizon<M>& horizon, const Change& change, const Visit& visit) {
 }
 
 // Each kink's size is the most that a unit of one variable changes its argument. Without `units` it is the
-// argument itself, which must do until there are units.
+// argument itself, which must do until there are units. Returns the lanes in which a size has changed much.
 template <class M, class V = typename M::V>
-[[gnu::noinline]] void measure_kinks(Horizon<M>& horizon, Mask<V> lanes, const V* units) {
+[[gnu::noinline]] Mask<V> measure_kinks(Horizon<M>& horizon, Mask<V> lanes, const V* units) {
+  Mask<V> changed{};
   if constexpr (kKinks < M >> 0) {
     for (V& size : horizon.scaling.kink_size)
       assign(units == nullptr ? lanes : Mask<V>{}, size, splat<V>(1e-30));
+    if (units != nullptr) assign_all<V>(lanes, horizon.scaling.kink_units, horizon.scaling.unit);
     set_smoothing(horizon, lanes, splat<V>(kFirstSmoothing));
     V sizes[kKinks<M>] = {};
     for (int moved = 0; moved < (units != nullptr ? Horizon<M>::kSize : 1); ++moved) {
@@ -83,16 +85,34 @@ template <class M, class V = typename M::V>
             assign(is_finite(change), sizes[i], max(change, sizes[i]));
           });
     }
-    for (int i = 0; i < kKinks<M>; ++i)
-      assign(lanes, horizon.scaling.kink_size[i], sizes[i] > 0 ? sizes[i] : splat<V>(1));
+    for (int i = 0; i < kKinks<M>; ++i) {
+      V& size = horizon.scaling.kink_size[i];
+      const V found = sizes[i] > 1e-20 ? sizes[i] : splat<V>(1);  // less is the smoothing's own doing
+      changed = changed || found > 10 * size || size > 10 * found;
+      assign(lanes, size, found);
+    }
     write_widths(horizon, horizon.scaling.smoothing);
   }
+  return lanes && changed;
+}
+
+// The lanes whose units have grown well beyond those that the kinks were measured in.
+template <class M, class V = typename M::V>
+Mask<V> kinks_are_outgrown(const Scaling<M>& scaling) {
+  Mask<V> outgrown{};
+  if constexpr (kKinks < M >> 0) {
+    for (int j = 0; j < Horizon<M>::kSize; ++j) {
+      if (M::Kinks::kJacobian.column[j].size > 0)
+        outgrown = outgrown || scaling.unit[j] > 5 * scaling.kink_units[j];
+    }
+  }
+  return outgrown;
 }
 
 // How the iterate and its Newton step lie to the smoothed kinks.
 template <class V>
 struct KinkContact {
-  Mask<V> near;         // some node is within a hundred widths of one
+  Mask<V> near;         // some node is within a hundred widths of one, or a hundredth of its size
   Mask<V> within_step;  // the integrator may meet one between two nodes
   V change;             // the most that the step changes an argument, as a share of its distance or width
 };
@@ -107,7 +127,7 @@ template <class M, class V = typename M::V>
         if (M::kKinkUse[i].kind == KinkKind::kJump) return;
         const V width = horizon.scaling.smoothing * horizon.scaling.kink_size[i];
         const Mask<V> near = abs(argument) < 100 * width;
-        contact.near = contact.near || near;
+        contact.near = contact.near || near || abs(argument) < 0.01 * horizon.scaling.kink_size[i];
         contact.change = max(abs(after - argument) / max(abs(argument), width), contact.change);
         if (M::kKinkUse[i].between_nodes)
           contact.within_step = contact.within_step || near || argument * before[i] < 0;

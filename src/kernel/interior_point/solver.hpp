@@ -181,7 +181,7 @@ class Solver {
     filter_.reset(lanes);
     const Mask<V> oversized = restarts_.may_shrink_units(lower_barrier(horizon, lanes, goal_));
     forget_units(horizon, oversized);
-    recentre(oversized, Mask<V>{});
+    recentre(oversized || (lanes && kinks_are_outgrown(horizon.scaling)), Mask<V>{});
   }
 
   // ---- Ending
@@ -256,7 +256,9 @@ class Solver {
   Mask<V> blame(Mask<V> lanes, V cause) {
     lanes = lanes && replaces(cause, status);
     assign(lanes, status, cause);
-    keep_action(lanes && leaves_a_plan(cause), false);
+    keep_action(
+        lanes && leaves_a_plan(cause) && (cause == double{kInfeasible} || first_stage_is_sound(horizon)),
+        false);
     return lanes;
   }
 

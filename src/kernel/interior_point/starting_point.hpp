@@ -42,11 +42,16 @@ template <class M, class V = typename M::V>
     IntegratorOf<M>::start(stage.iterate.w, stage.trial.stages);
     assign_all<V>(lanes, stage.iterate.stages, stage.trial.stages);
   }
-  measure_kinks<M, V>(horizon, lanes, nullptr);
-  linearise(horizon);
-  Survey<M> survey;
-  take_survey(horizon, survey);
-  guess_units(horizon, lanes, survey);
+  // A kink's width and the units depend on each other. Each round halves their disagreement's logarithm.
+  constexpr int kRounds = kKinks < M >> 0 ? 5 : 1;
+  for (int round = 0; round < kRounds && any(lanes); ++round) {
+    const Mask<V> changed = measure_kinks(horizon, lanes, round > 0 ? horizon.scaling.unit : nullptr);
+    if (round > 0) lanes = changed;
+    linearise(horizon);
+    Survey<M> survey;
+    take_survey(horizon, survey);
+    guess_units(horizon, lanes, survey);
+  }
 }
 
 // Chooses the inputs for when nothing better is known: those before, else 0 or the middle of the bounds. A
