@@ -8,6 +8,19 @@
 // - centre)², with the centre at the iterate. It is zero at a solution.
 namespace gnmpc::kernel {
 
+template <class V>
+struct Corner {
+  V slope, curvature;
+};
+
+// A norm is rounded off as a cone's logarithmic barrier would do it, by h - ε log((h + ε) / 2ε).
+template <class V>
+Corner<V> corner_at(KinkKind kind, V g, V width) {
+  const V h = vector_sqrt(g * g + width * width);
+  if (kind == KinkKind::kNorm) return {g / (h + width), width / (h * (h + width))};
+  return {g / h, width * width / (h * h * h)};
+}
+
 // Between the nodes there is no place to keep z.
 template <class M>
 constexpr bool is_damped(int kink, bool at_stage) {
@@ -64,9 +77,9 @@ template <class M, class V = typename M::V>
 [[gnu::noinline]] void predict_kink_slopes(Horizon<M>& horizon) {
   each_damped_kink(horizon, [](auto& node, int i, V argument, V change) {
     const V width = node.kink(i, kWidthSlot);
-    const V length = vector_sqrt(argument * argument + width * width);
-    const V curvature = node.kink(i, kDampingSlot) + width * width / (length * length * length);
-    node.kink_steps[i] = {argument, change, clamp(argument / length + curvature * change, -1, 1)};
+    const Corner<V> corner = corner_at(M::kKinkUse[i].kind, argument, width);
+    const V curvature = node.kink(i, kDampingSlot) + corner.curvature;
+    node.kink_steps[i] = {argument, change, clamp(corner.slope + curvature * change, -1, 1)};
   });
   clear_damping(horizon, every_lane<V>());
 }
@@ -81,9 +94,8 @@ template <class M, class V = typename M::V>
     // A norm's argument has no sign, but its direction turns round as it passes the tip.
     const Mask<V> turned =
         M::kKinkUse[i].kind == KinkKind::kNorm ? step.argument + length * step.change < 0 : Mask<V>{};
-    const V damping = max((argument / distance - (turned ? -step.slope : step.slope)) * argument,
-                          0.5 * width * abs(argument) / distance) /
-                      (distance * distance);
+    const V lag = corner_at(M::kKinkUse[i].kind, argument, width).slope - (turned ? -step.slope : step.slope);
+    const V damping = max(lag * argument, 0.5 * width * abs(argument) / distance) / (distance * distance);
     const Mask<V> far = lanes && abs(step.change) > 0.1 * distance && damping * distance > 1e-6;
     assign(far, node.kink(i, kDampingSlot), damping);
     assign(far, node.kink(i, kCentreSlot), argument);

@@ -171,7 +171,9 @@ class Smoother {
       positive_.insert(id);
       const Id norm = graph_.apply(Op::kSqrt, graph_.add(graph_.apply(Op::kAbs, base), number(kTiny)));
       const Id width = add_kink(KinkKind::kNorm, id, norm);
-      const Id length = damped(graph_.apply(Op::kSqrt, graph_.add(base, square(width))));
+      const Id h = graph_.apply(Op::kSqrt, graph_.add(base, square(width)));
+      const Id ratio = graph_.divide(graph_.add(h, width), graph_.add(width, width));
+      const Id length = damped(graph_.subtract(h, graph_.multiply(width, graph_.apply(Op::kLog, ratio))));
       smooth = graph_.apply(Op::kPower, length, graph_.add(power, power));
     } else {
       // Odd, so that an iterate which strays a little below zero finds its way back.
