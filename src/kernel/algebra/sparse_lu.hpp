@@ -37,6 +37,21 @@ constexpr LuPattern<kBlockSize * kBlocks> lu_pattern(const Pattern<kBlocks, kCol
   return result;
 }
 
+// A pivot of I - h A ⊗ J has no unit, and may vanish though the matrix is regular. Raising it to ε changes
+// the matrix by ε, and the rounding grows by 1 / ε: so ε is the root of the rounding (static pivoting).
+template <class V>
+V away_from_zero(V pivot) {
+  constexpr double kLeastPivot = 1e-8;
+  return abs(pivot) < kLeastPivot ? splat<V>(kLeastPivot) : pivot;
+}
+
+// The slopes' rounding grows by 1 / ε², so here it is the cube root.
+template <class V>
+Dual<V> away_from_zero(Dual<V> pivot) {
+  constexpr double kLeastPivot = 5e-6;
+  return {abs(pivot.value) < kLeastPivot ? splat<V>(kLeastPivot) : pivot.value, pivot.slope};
+}
+
 // LU without pivoting, since lanes cannot choose different pivots. That suits matrices I - h A ⊗ J,
 // and makes the result independent of the states' units. L has a unit diagonal; U's is stored inverted.
 template <class Scalar, int kSize, const LuPattern<kSize>& kPattern>
@@ -60,7 +75,7 @@ struct SparseLu {
         GNMPC_UNROLL
         for (const int j : kPattern.upper.row[k]) row[j] -= multiplier * factors[k][j];
       }
-      factors[i][i] = reciprocal(row[i]);
+      factors[i][i] = reciprocal(away_from_zero(row[i]));
       GNMPC_UNROLL
       for (const int j : kPattern.upper.row[i]) factors[i][j] = row[j];
     }

@@ -177,6 +177,7 @@ constexpr Pattern<F::kOutputs, F::kVariables> state_rows(const Pattern<F::kVaria
 // An integrator is a struct with
 //
 //   kJacobian, kCurvature          the patterns of its Transition
+//   kStableRate                    if it takes rates: the fastest decay that it follows, times the duration
 //   Stages, Tangents, Work         its unknowns, how they follow a change of w, and its scratch
 //   start(w, stages)               guesses the unknowns
 //   integrate(interval, lanes, scale, stages, work, next)    solves for them; next is NaN where it cannot
@@ -189,7 +190,8 @@ struct Interval {
   Context<typename F::V> context;
   typename F::V duration;
   const typename F::Scalar* w;
-  bool tentative = false;  // integrate() may give up early
+  bool tentative = false;     // integrate() may give up early
+  bool has_fallback = false;  // integrate() is to fail rather than give a doubtful result
 };
 
 // The parts of that list which an integrator without unknowns has no use for.

@@ -13,6 +13,7 @@ struct Radau {
   using V = typename F::V;
   using Scalar = typename F::Scalar;
   static constexpr bool kImplicit = true;
+  static constexpr double kStableRate = __builtin_inf();
   static constexpr int kStates = F::kOutputs;
   static constexpr int kSize = F::kVariables;
   static constexpr int kUnknowns = kStates * kStages;  // state i of stage p is unknown i * kStages + p
@@ -54,9 +55,10 @@ struct Radau {
       const Mask<V> stuck =
           solve_step(interval, step, !failed, scale, from, stages.value[step], work.steps[0]);
       if (!any(stuck)) continue;
-      failed = failed || (interval.tentative ? stuck
-                                             : solve_by_continuation(interval, step, stuck, scale, from,
-                                                                     stages.value[step], work.steps[0]));
+      failed = failed || (interval.tentative || interval.has_fallback
+                              ? stuck
+                              : solve_by_continuation(interval, step, stuck, scale, from, stages.value[step],
+                                                      work.steps[0]));
     }
     GNMPC_UNROLL
     for (int i = 0; i < kStates; ++i) {
@@ -156,7 +158,12 @@ struct Radau {
  private:
   static constexpr int kNewtonIterations = 100;
   static constexpr int kTentativeIterations = 12;
-  static constexpr double kNewtonTolerance = 1e-8;  // the step after it is below rounding
+  // Of a state's size, and of its motion. The error after such a step is its square.
+  static constexpr double kNewtonTolerance = 1e-8;
+  static constexpr double kMotionTolerance = 1e-6;
+  static constexpr double kRounding = 1e-15;  // four units in the last place
+  // Of h J. Two stages give 5 for e², and their result falls again from 2.4 on.
+  static constexpr double kFastestGrowth = 2;
   static constexpr double kKinkResidual = 1e-5;
   static constexpr int kContinuationSteps = 8;
 
@@ -199,32 +206,76 @@ struct Radau {
     }
   }
 
+  // A state's size says nothing if it has an offset, and its motion is too coarse if it decays to nothing.
+  static V tolerance(V value, V from, V scale) {
+    return min(kNewtonTolerance * (abs(value) + 1e-3 * scale),
+               kMotionTolerance * abs(value - from) + kNewtonTolerance * scale);
+  }
+
+  // What the rounding of all states does to state i over a step.
+  static V rounding(const OdePoint<F>& point, V h, int i) {
+    V terms{};
+    V stiffness = splat<V>(1);
+    GNMPC_UNROLL
+    for (const int j : F::kJacobian.row[i]) {
+      const V slope = h * abs(entry<F::kJacobian>(point.jacobian, i, j));
+      terms += slope * abs(point.w[j]);
+      if (j == i) stiffness += slope;
+    }
+    const V others = terms * reciprocal(stiffness);
+    return kRounding * (abs(point.w[i]) + (is_finite(others) ? others : V{}));
+  }
+
+  // Where a state feeds its own growth too fast for the step, as in an ignition. Whatever solves the
+  // equations then has nothing to do with the flow.
+  static Mask<V> runs_away(const Step& work, V h) {
+    V fastest{};
+    GNMPC_UNROLL
+    for (int n = 0; n < kUnknowns; ++n) {
+      const int i = n / kStages;
+      if (F::kJacobian.has(i, i))
+        fastest = max(entry<F::kJacobian>(work.points[n % kStages].jacobian, i, i), fastest);
+    }
+    return h * fastest > kFastestGrowth;
+  }
+
   // Newton's method on one step, over a fraction of its length. A step that leaves a larger residual, or
   // a NaN, is halved. Returns the lanes that did not converge.
   GNMPC_PASS static Mask<V> solve_step(const Interval<F>& interval, int step, Mask<V> lanes, const V* scale,
                                        const V* from, V (*values)[kStates], Step& work, double fraction = 1) {
     const V h = fraction * step_length(interval);
-    V weight[kStates];
-    GNMPC_UNROLL
-    for (int i = 0; i < kStates; ++i) weight[i] = reciprocal(abs(from[i]) + scale[i]);
+    V weight[kStates] = {};
+    V floor[kStates] = {};
     V last_change[kUnknowns] = {};
     V least_residual = splat<V>(__builtin_inf());
     Mask<V> lost{};
+    // A plant's scale may be a mere guess, and where it is too small the fallback takes over.
+    const double trust = interval.has_fallback ? 1e-6 : 1;
     const int iterations = interval.tentative ? kTentativeIterations : kNewtonIterations;
     for (int iteration = 0; iteration < iterations && any(lanes); ++iteration) {
       factor_step(interval, step, h, values, work);
       V change[kUnknowns];
       find_residual(work, h, from, change);
-      V residual{};
+      V sizes[kStates] = {};
       GNMPC_UNROLL
-      for (int n = 0; n < kUnknowns; ++n) residual += abs(change[n]) * weight[n / kStages];
+      for (int n = 0; n < kUnknowns; ++n) sizes[n / kStages] += abs(change[n]);
       work.lu.solve(change);
+      V residual{};
       V excess{};
       GNMPC_UNROLL
-      for (int n = 0; n < kUnknowns; ++n) {
-        const V size = abs(values[n % kStages][n / kStages]) + 1e-3 * scale[n / kStages];
-        excess += max(V{}, abs(change[n]) - kNewtonTolerance * size);
+      for (int i = 0; i < kStates; ++i) {
+        if (iteration == 0) {
+          weight[i] = reciprocal(abs(change[i * kStages + kLast]) + scale[i]);
+          floor[i] = rounding(work.points[kLast], h, i);
+        }
+        residual += sizes[i] * weight[i];
+        GNMPC_UNROLL
+        for (int p = 0; p < kStages; ++p) {
+          const V allowed = tolerance(values[p][i], from[i], trust * scale[i]) + floor[i];
+          excess += max(V{}, abs(change[i * kStages + p]) - allowed);
+        }
       }
+      if (interval.has_fallback) lost = lost || (lanes && runs_away(work, h));
       const Mask<V> better = is_finite(excess) && (residual < least_residual || excess == 0);
       lost = lost || (lanes && !better && !is_finite(least_residual));
       assign(better, least_residual, residual);
@@ -237,7 +288,8 @@ struct Radau {
       lanes = lanes && excess != 0 && !lost;
     }
     // At a kink, as where a tank runs empty, the steps never shrink, but the best point may be good enough.
-    const Mask<V> close = lanes && least_residual < (interval.tentative ? 0 : kKinkResidual);
+    const Mask<V> close =
+        lanes && least_residual < (interval.tentative || interval.has_fallback ? 0 : kKinkResidual);
     for (int n = 0; n < kUnknowns && any(close); ++n) {
       V& value = values[n % kStages][n / kStages];
       assign(close, value, value - last_change[n]);

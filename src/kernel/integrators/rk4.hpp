@@ -13,6 +13,7 @@ struct Rk4 : ExplicitIntegrator {
   static constexpr int kSize = F::kVariables;
   static constexpr double kNode[5] = {0, 0.5, 0.5, 1, 0};
   static constexpr double kWeight[4] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
+  static constexpr double kStableRate = 2.785 * kSteps;  // where its stability region ends on the real axis
 
   // How many evaluations lie before a point. Several steps share one code, and so the widest pattern.
   static constexpr int depth(int point) { return kSteps == 1 ? point : 4 * kSteps; }
