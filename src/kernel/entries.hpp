@@ -3,6 +3,7 @@
 #include "kernel/closed_loop/closed_loop.hpp"
 #include "kernel/closed_loop/explicit_policy.hpp"
 #include "kernel/closed_loop/mpc_controller.hpp"
+#include "kernel/closed_loop/refined_step.hpp"
 #include "kernel/closed_loop/single_solve.hpp"
 #include "kernel/integrators/discrete.hpp"
 #include "kernel/integrators/radau.hpp"
@@ -14,6 +15,7 @@ namespace gnmpc::kernel {
 template <class Controller, class P>
 constexpr Entries make_entries() {
   using V = typename P::V;
+  using Refined = RefinedStep<typename Controller::Model, P>;
   return {
       .solve_bytes =
           [](const Setup* setup) {
@@ -52,6 +54,9 @@ constexpr Entries make_entries() {
             const int steps[kWidth<V>] = {};
             plant.advance(*setup, *call, used != 0, steps);
           },
+      .integrate_bytes = sizeof(Refined),
+      .integrate = [](const Setup* setup, const IntegrateCall* call,
+                      void* workspace) { static_cast<Refined*>(workspace)->run(*setup, *call); },
   };
 }
 

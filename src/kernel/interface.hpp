@@ -18,6 +18,10 @@ enum Status : int {
   kInaccurate,    // rounding leaves the action uncertain
 };
 
+// In adaptive_call.hpp.
+struct AdaptiveCall;
+enum PlantFault : int;
+
 // The problem's numbers. w is the controller's states, then its inputs.
 struct Setup {
   int horizon;
@@ -30,6 +34,7 @@ struct Setup {
   const double* input_max;    // shared
   const double* plant_scale;  // shared: a typical size of each of the plant's states
   int max_iterations;         // of one solve, over all its attempts
+  PlantFault (*integrate_adaptively)(const AdaptiveCall&) = nullptr;
 };
 
 // What a solve reports beside its action.
@@ -90,6 +95,20 @@ struct RolloutCall {
   // backward pass runs. Otherwise both are null.
   double* sensitivities;  // [step]: π_s [input][state], then π_θ [input][parameter]; 0 after the episode
   const double* lengths;  // each episode's steps
+
+  double* plant_fault;  // the PlantFault of each episode's last step; may be null
+};
+
+// One sample time of the plant or the MPC's model, taken in `pieces` calls of its integrator.
+struct IntegrateCall {
+  int lanes;
+  int of_model;
+  int pieces;
+  const double* w;  // that side's states, then the inputs
+  const double* time;
+  const double* signals;
+  const double* draws;
+  double* next;  // the integrated states; some are NaN where the integrator fails
 };
 
 // A workspace is zeroed by the host before its first use, and serves one Setup::horizon.
@@ -102,6 +121,8 @@ struct Entries {
   std::size_t plant_bytes;
   void (*plant_step)(const Setup*, const RolloutCall*, const double* times, const double* const* signals,
                      void* workspace);
+  std::size_t integrate_bytes;
+  void (*integrate)(const Setup*, const IntegrateCall*, void* workspace);
 };
 
 }  // namespace gnmpc::kernel

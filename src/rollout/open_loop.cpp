@@ -8,6 +8,7 @@
 #include <cmath>
 
 #include "gnmpc/error.hpp"
+#include "rollout/plant_fault.hpp"
 #include "rollout/threads.hpp"
 #include "runtime/transcription/signals.hpp"
 
@@ -36,7 +37,8 @@ OpenLoop::OpenLoop(std::shared_ptr<const runtime::Kernel> kernel, std::span<cons
                       .noise = {1, model.plant.dynamics.equations.size(), lanes},
                       .states = {2, model.states.size(), lanes},
                       .actions = {1, model.inputs.size(), lanes},
-                      .rewards = {1, 1, lanes}});
+                      .rewards = {1, 1, lanes},
+                      .fault = {1, 1, lanes}});
   }
 }
 
@@ -122,7 +124,8 @@ void OpenLoop::advance(std::size_t first_pack, std::size_t end_pack, const Matri
                                    .noise = pack.noise.data(),
                                    .states = pack.states.data(),
                                    .actions = pack.actions.data(),
-                                   .rewards = pack.rewards.data()};
+                                   .rewards = pack.rewards.data(),
+                                   .plant_fault = pack.fault.data()};
     kernel_->entries().plant_step(&numbers_->setup(), &call, times.data(), signals.data(), workspace.get());
     for (std::size_t lane = 0; lane < lanes; ++lane) observe(first + lane, next_signals);
   }
@@ -136,12 +139,9 @@ void OpenLoop::require_finite_states() const {
       if (std::isfinite(is_seen ? observations_(plant, state)
                                 : packs_[plant / lanes_].states(0, place, plant % lanes_)))
         continue;
-      throw ComputationError(fmt::format(
-          "in episode {} at step {}, the plant's state '{}' is not finite. {}", episode_of(plant), step_,
-          kernel_->model().states[state].name,
-          step_ == 0 ? "Look at its draws in [plant.initial] and [plant.sensor_noise]"
-                     : "The actions may have driven an equation out of its domain, or [plant] integrator may "
-                       "need more steps"));
+      const double fault = packs_[plant / lanes_].fault(0, 0, plant % lanes_);
+      throw ComputationError(fmt::format("in episode {} at step {}, {}", episode_of(plant), step_,
+                                         describe_plant_fault(kernel_->model(), state, step_ == 0, fault)));
     }
   }
 }

@@ -27,7 +27,7 @@ class OpenLoop {
 
  private:
   struct Pack {
-    runtime::LaneArray draws, noise, states, actions, rewards;
+    runtime::LaneArray draws, noise, states, actions, rewards, fault;
   };
 
   [[nodiscard]] std::int64_t episode_of(std::size_t plant) const;

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "rollout/plant_fault.hpp"
+
 namespace gnmpc::rollout {
 namespace {
 
@@ -59,6 +61,7 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
       actions_(steps_, model_.inputs.size(), kernel.lanes()),
       rewards_(steps_, 1, kernel.lanes()),
       outcomes_(steps_, kernel::kOutcomeSize, kernel.lanes()),
+      plant_fault_(1, 1, kernel.lanes()),
       derivatives_(request, model_.parameters.size(), kernel.lanes()),
       call_{.steps = request.episodes.steps,
             .derivatives = static_cast<int>(request.derivatives),
@@ -75,7 +78,8 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
             .outcomes = outcomes_.data(),
             .gradient = derivatives_.gradient.data(),
             .gauss_newton = derivatives_.gauss_newton.data(),
-            .newton_term = derivatives_.newton_term.data()},
+            .newton_term = derivatives_.newton_term.data(),
+            .plant_fault = plant_fault_.data()},
       workspace_(kernel.entries().rollout_bytes(&numbers.setup(), &call_)) {}
 
 Tally PackRunner::run(std::int64_t pack) {
@@ -117,12 +121,8 @@ double PackRunner::observation(std::size_t step, std::size_t state, std::size_t 
 
 std::string PackRunner::find_fault(std::size_t step, std::size_t lane) const {
   for (std::size_t i = 0; i < places_.size(); ++i) {
-    if (std::isfinite(observation(step, i, lane))) continue;
-    return fmt::format(
-        "the plant's state '{}' is not finite. {}", model_.states[i].name,
-        step == 0 ? "Look at its draws in [plant.initial] and [plant.sensor_noise]"
-                  : "The closed loop may be unstable, an equation or a draw may have left its domain, or "
-                    "[plant] integrator may need more steps");
+    if (!std::isfinite(observation(step, i, lane)))
+      return describe_plant_fault(model_, i, step == 0, plant_fault_(0, 0, lane));
   }
   return std::isfinite(rewards_(step, 0, lane))
              ? ""

@@ -36,7 +36,7 @@ class PackRunner {
   std::vector<std::size_t> places_;  // of each of Model::states among the kernel's
   std::vector<std::size_t> true_states_;
   EpisodeDrawer drawer_;
-  runtime::LaneArray draws_, noise_, sensor_noise_, states_, actions_, rewards_, outcomes_;
+  runtime::LaneArray draws_, noise_, sensor_noise_, states_, actions_, rewards_, outcomes_, plant_fault_;
   PackDerivatives derivatives_;
   kernel::RolloutCall call_;
   runtime::AlignedMemory workspace_;

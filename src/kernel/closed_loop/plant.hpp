@@ -1,10 +1,30 @@
 #pragma once
 
+#include "kernel/closed_loop/adaptive_lane.hpp"
 #include "kernel/horizon/horizon.hpp"
 
 // The simulated plant. Its model P has V, kStates, kInputs, kSignals, kPreviousInput[], Dynamics and
-// Integrator as an MPC's has, and also Reward, kDraws and kSharedStates.
+// Integrator as an MPC's has, and also Reward, kDraws, kSharedStates, kHasRates, kSwitches, kKinks,
+// kRoots, kAlarms, kSecondOrderSwitch[] and, if it has any of those, Switching.
+//
+// All lanes take the file's fixed steps, with each switch held on its side. A lane where those fail, or may
+// meet a switch, is then integrated adaptively.
 namespace gnmpc::kernel {
+
+// The pattern of the next state's Jacobian, by either method. An event can join any two states.
+template <class P>
+constexpr auto plant_jacobian() {
+  using F = typename P::Dynamics;
+  if constexpr (!P::kHasRates) {
+    return IntegratorOf<P>::kJacobian;
+  } else {
+    auto pattern = state_rows<F>(kReach<F, F::kOutputs>);
+    for (int i = 0; P::kSwitches > P::kKinks && i < F::kOutputs; ++i) {
+      for (int j = 0; j < F::kVariables; ++j) pattern.insert(i, j);
+    }
+    return pattern;
+  }
+}
 
 template <class P>
 struct Plant {
@@ -14,6 +34,8 @@ struct Plant {
   static constexpr int kIntegrated = P::Dynamics::kOutputs;
   static constexpr int kHidden = kIntegrated - P::kSharedStates;
   static constexpr int kSize = kStates + P::kInputs;
+  static constexpr auto kJacobian = plant_jacobian<P>();
+  static constexpr auto kTransition = with_memory<kIntegrated, kSize, kStates>(kJacobian, P::kPreviousInput);
 
   // Which of the plant's states the controller's state i is.
   static constexpr int observed(int i) { return i < P::kSharedStates ? i : i + kHidden; }
@@ -22,12 +44,17 @@ struct Plant {
   V w[kSize];
   V time;
   V signals[extent(P::kSignals)];
-  V draws[extent(P::kDraws)];
+  V draws[extent(P::kDraws + P::kSwitches)];  // and then the side of each switch
 
   typename Integrator::Stages stages;
   typename Integrator::Tangents tangents;
   typename Integrator::Work work;
   Transition<typename P::Dynamics> transition;
+  V fault;  // the PlantFault of the last integrate()
+
+  struct Unused {};
+  std::conditional_t<kIsSwitched<P>, SwitchWatch<P>, Unused> watch;
+  std::conditional_t<P::kHasRates, AdaptiveLane<P>, Unused> adaptive;
 
   // Reads the state, the action and the draws of one lane's step.
   void load(const RolloutCall& call, double start_time, int index, int step) {
@@ -48,16 +75,21 @@ struct Plant {
             signals, draws, time};
   }
 
-  [[nodiscard]] Interval<typename P::Dynamics> interval(const Setup& setup) const {
-    return {context(setup), splat<V>(setup.sample_time), w};
+  [[nodiscard]] Interval<typename P::Dynamics> interval(const Setup& setup, double duration) const {
+    return {.context = context(setup), .duration = splat<V>(duration), .w = w, .has_fallback = true};
   }
 
-  // The next state before its noise; NaN where the integrator fails.
-  [[gnu::noinline]] void integrate(const Setup& setup, Mask<V> lanes, V* next) {
-    V scale[kIntegrated];
-    for (int i = 0; i < kIntegrated; ++i) scale[i] = splat<V>(setup.plant_scale[i]);
-    Integrator::start(w, stages);
-    Integrator::integrate(interval(setup), lanes, scale, stages, work, next);
+  // The next state before its noise. After a fault, the state that caused it is NaN.
+  [[gnu::noinline]] void integrate(const Setup& setup, double duration, Mask<V> lanes, V* next) {
+    const Mask<V> unfinished = take_fixed_steps(setup, duration, lanes, next);
+    if constexpr (P::kHasRates) {
+      fault = V{};
+      for (int index = 0; index < kWidth<V>; ++index) {
+        if (!lane(unfinished, index)) continue;
+        set_lane(fault, index, adaptive.integrate(setup, interval(setup, duration), sides(), index, false));
+        for (int i = 0; i < kIntegrated; ++i) set_lane(next[i], index, adaptive.next(i));
+      }
+    }
     for (int i = kIntegrated; i < kStates; ++i) next[i] = successor<P>(next, w, i);
   }
 
@@ -66,11 +98,12 @@ struct Plant {
     V reward;
     P::Reward::value(context(setup), w, &reward);
     V next[kStates];
-    integrate(setup, lanes, next);
+    integrate(setup, setup.sample_time, lanes, next);
     for (int index = 0; index < kWidth<V>; ++index) {
       if (!lane(lanes, index)) continue;
       const std::size_t step = steps[index];
       call.rewards[step * kWidth<V> + index] = lane(reward, index);
+      if (call.plant_fault != nullptr) call.plant_fault[index] = lane(fault, index);
       for (int i = 0; i < kStates; ++i) {
         const double noise = i < kIntegrated ? call.noise[(step * kIntegrated + i) * kWidth<V> + index] : 0;
         call.states[((step + 1) * kStates + i) * kWidth<V> + index] = lane(next[i], index) + noise;
@@ -78,13 +111,63 @@ struct Plant {
     }
   }
 
-  // Fills `transition`, with the curvature of costate · next.
-  void linearise(const Setup& setup, Mask<V> lanes, const V* costate) {
-    if constexpr (Integrator::kImplicit) {
+  // Fills `transition`, with the curvature of costate · next. An adaptive step has none.
+  [[gnu::noinline]] void linearise(const Setup& setup, Mask<V> lanes, const V* costate) {
+    Mask<V> unfinished{};
+    if constexpr (Integrator::kImplicit || kIsSwitched<P>) {
       V next[kStates];
-      integrate(setup, lanes, next);
+      unfinished = take_fixed_steps(setup, setup.sample_time, lanes, next);
     }
-    Integrator::linearise(interval(setup), stages, costate, work, tangents, transition);
+    Integrator::linearise(interval(setup, setup.sample_time), stages, costate, work, tangents, transition);
+    if constexpr (P::kHasRates) {
+      unfinished = unfinished || (lanes && !complete_transition());
+      for (int index = 0; index < kWidth<V>; ++index) {
+        if (lane(unfinished, index)) linearise_adaptively(setup, index);
+      }
+    }
+  }
+
+ private:
+  V* sides() { return draws + P::kDraws; }
+
+  // Returns those of the lanes whose result is not to be used.
+  [[gnu::noinline]] Mask<V> take_fixed_steps(const Setup& setup, double duration, Mask<V> lanes, V* next) {
+    const auto step = interval(setup, duration);
+    Mask<V> smooth = lanes;
+    if constexpr (kIsSwitched<P>)
+      smooth = smooth && !watch.look_ahead(step, sides(), Integrator::kStableRate);
+    V scale[kIntegrated];
+    for (int i = 0; i < kIntegrated; ++i) scale[i] = splat<V>(setup.plant_scale[i]);
+    Integrator::start(w, stages);
+    Integrator::integrate(step, smooth, scale, stages, work, next);
+    for (int i = 0; i < kIntegrated; ++i) smooth = smooth && is_finite(next[i]);
+    if constexpr (kIsSwitched<P>) smooth = smooth && !watch.look_back(step, next);
+    return lanes && !smooth;
+  }
+
+  // Clears the entries that fixed steps lack. Returns the lanes in which all is finite.
+  Mask<V> complete_transition() {
+    V sum{};
+    for (int i = 0; i < kIntegrated; ++i) {
+      sum += transition.next[i];
+      for (const int j : kJacobian.row[i]) {
+        if (!Integrator::kJacobian.has(i, j)) transition.jacobian[i][j] = V{};
+        sum += transition.jacobian[i][j];
+      }
+    }
+    return is_finite(sum);
+  }
+
+  [[gnu::noinline]] void linearise_adaptively(const Setup& setup, int index) {
+    const bool failed =
+        adaptive.integrate(setup, interval(setup, setup.sample_time), sides(), index, true) != kNoFault;
+    for (int i = 0; i < kSize; ++i) {
+      for (int j = 0; j < kSize; ++j) {
+        if (i < kIntegrated)
+          set_lane(transition.jacobian[i][j], index, failed ? __builtin_nan("") : adaptive.slope(i, j));
+        set_lane(transition.curvature[i][j], index, 0);
+      }
+    }
   }
 };
 

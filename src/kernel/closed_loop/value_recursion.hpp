@@ -44,17 +44,18 @@ class ValueRecursion {
     for (int i = 0; i < kStates; ++i) costate[i] = call.discount * call.damping * value_gradient_[i];
     plant.linearise(setup, lanes, costate);
     const auto& jacobian = plant.transition.jacobian;
-    for (int j = 0; j < kSize; ++j) q_[j] = add_column_product<kTransition<P>>(q_[j], jacobian, j, costate);
+    for (int j = 0; j < kSize; ++j)
+      q_[j] = add_column_product<Plant<P>::kTransition>(q_[j], jacobian, j, costate);
     if (!second_order) return;
     add_entries<IntegratorOf<P>::kCurvature>(q_hessian_, plant.transition.curvature);
     for (int j = 0; j < kSize; ++j) {
       V pulled[kStates];
       for (int i = 0; i < kStates; ++i) {
         pulled[i] = call.discount * call.damping * call.damping *
-                    add_column_product<kTransition<P>>(V{}, jacobian, j, value_hessian_[i]);
+                    add_column_product<Plant<P>::kTransition>(V{}, jacobian, j, value_hessian_[i]);
       }
       for (int i = j; i < kSize; ++i)
-        q_hessian_[i][j] = add_column_product<kTransition<P>>(q_hessian_[i][j], jacobian, i, pulled);
+        q_hessian_[i][j] = add_column_product<Plant<P>::kTransition>(q_hessian_[i][j], jacobian, i, pulled);
     }
   }
 

@@ -78,10 +78,12 @@ class StructWriter {
     const std::string jacobian =
         pattern(expression::jacobian(graph_, outputs_, variables), "J", !extended_, first);
     const std::string hessian =
-        pattern(expression::hessian(graph_, outputs_, weights_, variables), "H", false, second);
+        spec_.jacobian_only
+            ? ""
+            : pattern(expression::hessian(graph_, outputs_, weights_, variables), "H", false, second);
     first = finish(first);
     second = finish(second);
-    const Statements mixed = extended_ ? Statements{} : mixed_statements();
+    const Statements mixed = extended_ || spec_.jacobian_only ? Statements{} : mixed_statements();
     CodeWriter::Arguments with_saved = arguments_;
     const std::size_t saved = share_costly_terms(first, {second, mixed}, with_saved);
 
@@ -95,6 +97,7 @@ class StructWriter {
         hessian);
     member("jacobian", "Scalar* __restrict f, Scalar (*__restrict J)[kVariables], Scalar* __restrict saved",
            first, arguments_);
+    if (spec_.jacobian_only) return result_;
     member("hessian", "const Scalar* saved, const Scalar* y, Scalar (*__restrict H)[kVariables]", second,
            with_saved);
     if (extended_) {

@@ -16,6 +16,8 @@ struct FunctionSpec {
   bool first_weight_is_one = false;
   std::vector<kernel::Row> rows;
   bool with_extended = false;
+  // Only jacobian() is written, and the function has no say in whether the kernel's loops are unrolled.
+  bool jacobian_only = false;
 };
 
 struct GeneratedFunction {

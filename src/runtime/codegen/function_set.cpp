@@ -60,7 +60,8 @@ std::string FunctionSet::add_function(std::string_view role, const FunctionSpec&
         "Simplify the model{}",
         model_.name, kMostOperations, second_order_ ? ", or do without second-order sensitivities" : ""));
   }
-  small_ = small_ && spec.variables.size() <= kSmallVariables && spec.rows.size() <= kSmallRows;
+  if (!spec.jacobian_only)
+    small_ = small_ && spec.variables.size() <= kSmallVariables && spec.rows.size() <= kSmallRows;
   return fmt::format("  using {} = {};\n", role, spec.name);
 }
 

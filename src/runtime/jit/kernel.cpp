@@ -7,6 +7,7 @@
 #include <cstdlib>
 
 #include "gnmpc/error.hpp"
+#include "runtime/adaptive/event_driven.hpp"
 #include "runtime/jit/cache.hpp"
 #include "runtime/jit/memory.hpp"
 
@@ -70,6 +71,7 @@ Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters)
             scales_.spread.data(),      scales_.range.data(),
             scales_.input_min.data(),   scales_.input_max.data(),
             scales_.plant_scale.data(), model.mpc ? model.mpc->max_iterations : 0};
+  setup_.integrate_adaptively = adaptive::integrate;
   set_parameters(0, static_cast<std::size_t>(kernel.lanes()), parameters);
 }
 

@@ -1,0 +1,45 @@
+#include "rollout/plant_fault.hpp"
+
+#include <fmt/core.h>
+
+#include "kernel/adaptive_call.hpp"
+
+namespace gnmpc::rollout {
+namespace {
+
+std::string_view cause_and_remedy(const problem::Model& model, kernel::PlantFault fault) {
+  switch (fault) {
+    case kernel::kOutsideDomain:
+      return ", because its rate has no value where the plant goes, however short the steps. Look for a "
+             "root, "
+             "a logarithm or a power of a negative number, or for 0 / 0, and guard it as in sqrt(max(x, 0))";
+    case kernel::kBlowUp:
+      return ", because its rate grows without bound within the step. Look for a runaway that nothing "
+             "limits, "
+             "or a division by a value that reaches 0";
+    case kernel::kTooManySteps:
+      return ", because its rate changes too abruptly or too often for the shortest steps. Write a jump as a "
+             "comparison, and replace a very fast oscillation by its mean";
+    case kernel::kNoFault:
+      break;
+  }
+  return model.plant.dynamics.integrator.method == problem::Integrator::Method::kDiscrete
+             ? ". The loop may be unstable, or an equation or a draw may have left its domain"
+             : ". Look at its draws in [plant.noise] and [plant.sensor_noise]";
+}
+
+}  // namespace
+
+std::string describe_plant_fault(const problem::Model& model, std::size_t state, bool first_step,
+                                 double fault) {
+  const auto cause = static_cast<kernel::PlantFault>(static_cast<int>(fault));
+  // RK4 hands over only once it has overflowed, and may have led the plant astray before.
+  const bool may_be_rk4 = !first_step && cause != kernel::kNoFault &&
+                          model.plant.dynamics.integrator.method == problem::Integrator::Method::kRk4;
+  return fmt::format("the plant's state '{}' is not finite{}{}", model.states[state].name,
+                     first_step ? ". Look at its draws in [plant.initial] and [plant.sensor_noise]"
+                                : cause_and_remedy(model, cause),
+                     may_be_rk4 ? "; `gnmpc check` says whether RK4's own error led there" : "");
+}
+
+}  // namespace gnmpc::rollout
