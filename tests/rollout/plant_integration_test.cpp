@@ -46,7 +46,7 @@ TEST(DryFriction, AnEpisodeDoesNotDependOnThoseBesideIt) {
   }
 }
 
-enum Part : std::uint8_t { kPlace, kRight, kRoom, kCold, kLevel, kPulsed, kFollower, kParts };
+enum Part : std::uint8_t { kPlace, kRight, kRoom, kCold, kLevel, kPulsed, kFollower, kNorth, kFuel, kParts };
 
 // One part of switches.toml at time 3, and its slope in the input, in any unit and at any offset.
 void expect_part(Part part, double input, double value, double slope, const Settings& more = {},
@@ -112,6 +112,18 @@ TEST(Switches, PulsesBetweenTheSamplesAreCounted) {
 }
 
 TEST(Switches, ASharpSaturationEndsAtItsTarget) { expect_part(kFollower, 1.7, 1.7, 1); }
+
+// Its speed is 1 + (u - 0.5) t, until that is 0.
+TEST(Switches, APuckStopsInThePlane) {
+  expect_part(kNorth, 0.3, 0.6 * 0.4, 0.6 * 3);
+  expect_part(kNorth, 0.1, 0, 0);
+}
+
+// 1 / y + log(1 / y - 1) falls by 1000 u per unit of time, so y leaps to nearly 1 in the last step.
+TEST(Switches, Rk4HandsOverAnIgnition) {
+  const double unburnt = 99 * std::exp(99 - 120.0);
+  expect_part(kFuel, 0.04, 1 - unburnt, 3000 * unburnt);
+}
 
 // A reactor with an exothermic reaction. Each other term is a way to have no solution.
 const std::string kIgnition = R"toml(

@@ -25,7 +25,9 @@ ode = { p = "v", v = ")toml" +
   problem::Model model = problem::Source::from_text(text, "test.toml", ".").build();
   const std::array states = {model.graph.variable(problem::kState, 0),
                              model.graph.variable(problem::kState, 1)};
-  return find_switches(model.graph, model.plant.dynamics.equations, {states, 0, model.graph.constant(50)});
+  const std::array sizes = {model.graph.constant(1), model.graph.constant(1)};
+  return find_switches(model.graph, model.plant.dynamics.equations,
+                       {states, sizes, 0, model.graph.constant(50)});
 }
 
 // Jumps, kinks and roots.

@@ -113,11 +113,8 @@ struct Plant {
 
   // Fills `transition`, with the curvature of costate · next. An adaptive step has none.
   [[gnu::noinline]] void linearise(const Setup& setup, Mask<V> lanes, const V* costate) {
-    Mask<V> unfinished{};
-    if constexpr (Integrator::kImplicit || kIsSwitched<P>) {
-      V next[kStates];
-      unfinished = take_fixed_steps(setup, setup.sample_time, lanes, next);
-    }
+    V next[kStates];
+    Mask<V> unfinished = P::kHasRates ? take_fixed_steps(setup, setup.sample_time, lanes, next) : Mask<V>{};
     Integrator::linearise(interval(setup, setup.sample_time), stages, costate, work, tangents, transition);
     if constexpr (P::kHasRates) {
       unfinished = unfinished || (lanes && !complete_transition());
@@ -141,6 +138,8 @@ struct Plant {
     Integrator::start(w, stages);
     Integrator::integrate(step, smooth, scale, stages, work, next);
     for (int i = 0; i < kIntegrated; ++i) smooth = smooth && is_finite(next[i]);
+    if constexpr (P::kHasRates && !Integrator::kImplicit)
+      smooth = smooth && !Integrator::broke_down(step, work);
     if constexpr (kIsSwitched<P>) smooth = smooth && !watch.look_back(step, next);
     return lanes && !smooth;
   }

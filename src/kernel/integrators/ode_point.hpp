@@ -181,6 +181,7 @@ constexpr Pattern<F::kOutputs, F::kVariables> state_rows(const Pattern<F::kVaria
 //   Stages, Tangents, Work         its unknowns, how they follow a change of w, and its scratch
 //   start(w, stages)               guesses the unknowns
 //   integrate(interval, lanes, scale, stages, work, next)    solves for them; next is NaN where it cannot
+//   broke_down(interval, work)     if it is explicit and takes rates: where that result is void
 //   linearise(interval, stages, costate, work, tangents, transition)
 //   move(tangents, dw, length, from, to)
 //   prepare_mixed(interval, stages, costate, work), then per direction

@@ -32,6 +32,31 @@ struct Rk4 : ExplicitIntegrator {
     run(interval, work, next, [](OdePoint<F>& point) { F::value(point.context, point.w, point.rate); });
   }
 
+  // After integrate(): the lanes in which a step was unstable and the equations changed under it, as in an
+  // ignition. Equations that are evenly stiff are the choice of method's fault, and are left to show it.
+  [[gnu::noinline]] static Mask<V> broke_down(const Interval<F>& interval, Work& work) {
+    Mask<V> broken{};
+    for (auto& points : work.points) {
+      // For x′ = λ x, (k₃ - k₂) / (k₂ - k₁) = h λ / 2. That spares most steps their Jacobians.
+      Mask<V> suspect{};
+      for (int i = 0; i < kStates; ++i)
+        suspect =
+            suspect ||
+            abs(points[2].rate[i] - points[1].rate[i]) > abs(points[1].rate[i] - points[0].rate[i]) ||
+            abs(points[3].rate[i] - points[2].rate[i]) > kSurge * abs(points[2].rate[i] - points[0].rate[i]);
+      if (!any(suspect)) continue;
+      for (OdePoint<F>& point : points) point.evaluate();
+      for (int i = 0; i < kStates; ++i) {
+        for (int p = 1; p < 4 && F::kJacobian.has(i, i); ++p) {
+          const V change =
+              entry<F::kJacobian>(points[p].jacobian, i, i) - entry<F::kJacobian>(points[0].jacobian, i, i);
+          broken = broken || (suspect && interval.duration * abs(change) > kStableRate);
+        }
+      }
+    }
+    return broken;
+  }
+
   GNMPC_PASS static void linearise(const Interval<F>& interval, const Stages& stages, const Scalar* costate,
                                    Work& work, Tangents& /*tangents*/, Transition<F>& transition) {
     prepare_mixed(interval, stages, costate, work);
@@ -106,6 +131,9 @@ struct Rk4 : ExplicitIntegrator {
   }
 
  private:
+  // A rate that changes evenly does so by as much in the second half of a step as in the first.
+  static constexpr double kSurge = 4;
+
   template <class Evaluate>
   static void run(const Interval<F>& interval, Work& work, Scalar* next, const Evaluate& evaluate) {
     const V h = interval.duration * (1.0 / kSteps);

@@ -5,6 +5,7 @@
 #include "kernel/adaptive_call.hpp"
 #include "runtime/codegen/model_generator.hpp"
 #include "runtime/transcription/switches.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::runtime {
 namespace {
@@ -27,8 +28,12 @@ std::string add_plant_dynamics(FunctionSet& functions, const std::vector<Id>& va
   const bool has_rates = dynamics.integrator.method != problem::Integrator::Method::kDiscrete;
   SwitchedRates switched;
   if (has_rates) {
+    const Scales scales = solver_scales(model);
+    std::vector<Id> sizes;
+    for (const double size : scales.plant_scale) sizes.push_back(functions.datum(size));
     switched = find_switches(functions.graph(), dynamics.equations,
                              {.states = std::span(variables).first(dynamics.equations.size()),
+                              .sizes = sizes,
                               .first_side = static_cast<int>(model.plant.draws.size()),
                               .chatter_rate = functions.datum(kernel::kFastestChatter / model.sample_time)});
     dynamics.equations = switched.rates_with_kinks;

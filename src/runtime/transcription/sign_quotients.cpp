@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "expression/derivatives.hpp"
 #include "expression/rewrite.hpp"
 
 namespace gnmpc::runtime {
@@ -35,6 +36,12 @@ std::vector<Factor> factors_of(const Graph& graph, const Node& product, Id whole
     factors.push_back({node.operands[1], factors[i].divides != (node.op == Op::kDivide)});
   }
   return factors;
+}
+
+Id times(Graph& graph, Id product, const std::vector<Factor>& factors) {
+  for (const auto& [base, divides] : factors)
+    product = graph.apply(divides ? Op::kDivide : Op::kMultiply, product, base);
+  return product;
 }
 
 // v, if the node is abs(v) or sqrt(v^2).
@@ -74,13 +81,55 @@ Id with_sign(Graph& graph, const Node& product) {
       return factor.base == magnitude.base && factor.divides == magnitude.divides;
     });
     if (partner == factors.end() || own == factors.end()) continue;
-    Id result = sign_by_comparisons(graph, partner->base);
+    const Id sign = sign_by_comparisons(graph, partner->base);
     partner->base = own->base = graph.constant(1);
-    for (const auto& [base, divides] : factors)
-      result = graph.apply(divides ? Op::kDivide : Op::kMultiply, result, base);
-    return result;
+    return times(graph, sign, factors);
   }
   return kNoNode;
+}
+
+// v and w, if the node is sqrt(v^2 + w^2), and likewise for more. Else empty.
+std::vector<Id> components_of(const Graph& graph, Id norm) {
+  if (graph[norm].op != Op::kSqrt) return {};
+  std::vector<Id> terms = {graph[norm].operands[0]};
+  for (std::size_t i = 0; i < terms.size();) {
+    const Node node = graph[terms[i]];
+    const bool square = node.op == Op::kMultiply && node.operands[0] == node.operands[1];
+    if ((!square && node.op != Op::kAdd) || terms.size() > kMostFactors) return {};
+    terms[i] = node.operands[0];
+    if (square) {
+      ++i;
+    } else {
+      terms.push_back(node.operands[1]);
+    }
+  }
+  return terms;
+}
+
+// The norm by which the product divides one of its components just once, or kNoNode.
+Id norm_of_direction(const Graph& graph, const Node& product) {
+  const std::vector<Factor> factors = factors_of(graph, product, kNoNode);
+  for (const auto& [norm, divides] : factors) {
+    if (!divides || std::ranges::count(factors, norm, &Factor::base) > 1) continue;
+    for (const Id component : components_of(graph, norm)) {
+      for (const Factor& factor : factors_of(graph, product, component)) {
+        if (!factor.divides && (factor.base == component || is_opposite(graph, component, factor.base)))
+          return norm;
+      }
+    }
+  }
+  return kNoNode;
+}
+
+Id square_of_width(Graph& graph, Id norm, std::span<const Id> states, std::span<const Id> sizes) {
+  // What is stuck creeps at this share of its size, which is 1e4 times its rounding.
+  constexpr double kWidth = 1e-12;
+  Id sum = graph.constant(0);
+  for (const auto& [row, column, slope] : expression::jacobian(graph, components_of(graph, norm), states)) {
+    const Id size = graph.multiply(slope, sizes[static_cast<std::size_t>(column)]);
+    sum = graph.add(sum, graph.multiply(size, size));
+  }
+  return graph.multiply(graph.constant(kWidth * kWidth), sum);
 }
 
 }  // namespace
@@ -89,6 +138,28 @@ std::vector<Id> replace_sign_quotients(Graph& graph, std::span<const Id> express
   return expression::rewrite(graph, expressions, [&](Id /*id*/, const Node& node) {
     return node.op == Op::kMultiply || node.op == Op::kDivide ? with_sign(graph, node) : kNoNode;
   });
+}
+
+SoftenedDirections soften_directions(Graph& graph, std::span<const Id> expressions,
+                                     std::span<const Id> states, std::span<const Id> sizes) {
+  // Beyond 1e6 widths the direction is off by less than 1e-12.
+  constexpr double kWidthsSquared = 1e12;
+  SoftenedDirections result;
+  result.expressions = expression::rewrite(graph, expressions, [&](Id /*id*/, const Node& node) {
+    const Id norm =
+        node.op == Op::kMultiply || node.op == Op::kDivide ? norm_of_direction(graph, node) : kNoNode;
+    if (norm == kNoNode) return kNoNode;
+    const Id square = graph[norm].operands[0];
+    const Id width = square_of_width(graph, norm, states, sizes);
+    if (graph.is_constant(width, 0)) return kNoNode;
+    const Id outside = graph.apply(Op::kLess, graph.multiply(graph.constant(kWidthsSquared), width), square);
+    const Id alarm = graph.apply(Op::kIf, outside, square, graph.constant(0));
+    if (std::ranges::count(result.alarms, alarm) == 0) result.alarms.push_back(alarm);
+    std::vector<Factor> factors = factors_of(graph, node, kNoNode);
+    std::ranges::find(factors, norm, &Factor::base)->base = graph.apply(Op::kSqrt, graph.add(square, width));
+    return times(graph, graph.constant(1), factors);
+  });
+  return result;
 }
 
 }  // namespace gnmpc::runtime

@@ -57,9 +57,12 @@ class SwitchFinder {
     const std::size_t first_kink = surfaces_.size();
     hold_kinks();
     result.kinks = surfaces_.size() - first_kink;
-    result.rates = hold_sides(rates_);
+    const SoftenedDirections softened =
+        soften_directions(graph_, hold_sides(rates_), variables_.states, variables_.sizes);
+    result.rates = softened.expressions;
     result.roots = hold_sides(find_roots());
     result.alarms = smoothed_sign_alarms(result.rates);
+    result.alarms.insert(result.alarms.end(), softened.alarms.begin(), softened.alarms.end());
 
     std::vector<Id> functions;
     for (const auto& [left, right] : surfaces_) functions.push_back(graph_.subtract(left, right));
