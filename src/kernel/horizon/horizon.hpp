@@ -40,6 +40,8 @@ constexpr int padded(int size) { return (size + kBlock - 1) / kBlock * kBlock; }
 
 template <class M>
 constexpr int kKinks = M::Kinks::kOutputs;
+template <class M>
+constexpr bool kHasKinks = kKinks<M> != 0;
 
 template <class M, class F, class Stages>
 struct Node {
@@ -59,7 +61,7 @@ struct Node {
 
   Iterate iterate;
   V time;
-  V signals[extent(kKinks<M> > 0 ? kink_signal(M::kSignals, kKinks<M>, kWidthSlot) : M::kSignals)];
+  V signals[extent(kHasKinks<M> ? kink_signal(M::kSignals, kKinks<M>, kWidthSlot) : M::kSignals)];
 
   V values[1 + kRows];  // the cost, then the rows
   V jacobian[1 + kRows][kSize];

@@ -68,7 +68,7 @@ template <class M, class V = typename M::V>
   const V reduction = barrier_reduction(horizon.barrier, noise);
   const V before = horizon.absolute_barrier();
   V lowered = reduction * before;
-  if constexpr (kKinks < M >> 0)
+  if constexpr (kHasKinks<M>)
     lowered = follow_kinks(
         horizon, lanes, lowered,
         max(proximity_for(noise + kFixedShare * fixed_noise, V{}).share, splat<V>(kLeastSmoothing<M>)));

@@ -33,7 +33,7 @@ constexpr bool is_damped(int kink, bool at_stage) {
 template <class M, class Visit>
 void each_damped_kink(Horizon<M>& horizon, const Visit& visit) {
   using V = typename M::V;
-  if constexpr (kKinks < M >> 0) {
+  if constexpr (kHasKinks<M>) {
     using F = typename M::Kinks;
     V w[F::kVariables];
     V dw[F::kVariables];

@@ -7,7 +7,7 @@
 namespace gnmpc::kernel {
 
 template <class M>
-using FilterOf = Filter<typename M::V, (kKinks<M> > 0)>;
+using FilterOf = Filter<typename M::V, kHasKinks<M>>;
 
 // Tries to mend a full step that the constraints' curvature spoiled. Returns the lanes that moved.
 template <class M, class V = typename M::V>

@@ -30,7 +30,7 @@ constexpr double kLeastSmoothing = least_smoothing<M>();
 template <class M, class V = typename M::V>
 [[gnu::noinline]] void write_widths(Horizon<M>& horizon, V smoothing, double margin = kRootMargin) {
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
-    if constexpr (kKinks < M >> 0) node.signals[M::kSignals] = margin / smoothing;
+    if constexpr (kHasKinks<M>) node.signals[M::kSignals] = margin / smoothing;
     for (int i = 0; i < kKinks<M>; ++i) node.kink(i, kWidthSlot) = smoothing * horizon.scaling.kink_size[i];
   });
 }
@@ -49,7 +49,7 @@ constexpr bool is_read(KinkUse use, bool at_stage) {
 template <class M, class Change, class Visit>
 void each_kink(Horizon<M>& horizon, const Change& change, const Visit& visit) {
   using V = typename M::V;
-  if constexpr (kKinks < M >> 0) {
+  if constexpr (kHasKinks<M>) {
     // The last node keeps the inputs before it, which shows where the last step ends.
     V w[2][Horizon<M>::kSize];
     horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
@@ -71,7 +71,7 @@ void each_kink(Horizon<M>& horizon, const Change& change, const Visit& visit) {
 template <class M, class V = typename M::V>
 [[gnu::noinline]] Mask<V> measure_kinks(Horizon<M>& horizon, Mask<V> lanes, const V* units) {
   Mask<V> changed{};
-  if constexpr (kKinks < M >> 0) {
+  if constexpr (kHasKinks<M>) {
     for (V& size : horizon.scaling.kink_size)
       assign(units == nullptr ? lanes : Mask<V>{}, size, splat<V>(1e-30));
     if (units != nullptr) assign_all<V>(lanes, horizon.scaling.kink_units, horizon.scaling.unit);
@@ -100,7 +100,7 @@ template <class M, class V = typename M::V>
 template <class M, class V = typename M::V>
 Mask<V> kinks_are_outgrown(const Scaling<M>& scaling) {
   Mask<V> outgrown{};
-  if constexpr (kKinks < M >> 0) {
+  if constexpr (kHasKinks<M>) {
     for (int j = 0; j < Horizon<M>::kSize; ++j) {
       if (M::Kinks::kJacobian.column[j].size > 0)
         outgrown = outgrown || scaling.unit[j] > 5 * scaling.kink_units[j];

@@ -46,7 +46,7 @@ class Solver {
     Mask<V> warm = lanes && may_be_warm && status == double{kSolved};
     const Mask<V> resumed = lanes && may_be_warm && paused_;
     const Mask<V> fresh = lanes && !resumed;
-    if constexpr (kKinks < M >> 0) clear_damping(horizon, lanes);
+    if constexpr (kHasKinks<M>) clear_damping(horizon, lanes);
     if (any(warm)) warm = warm && !warm_start(horizon, warm, state);
     GNMPC_UNROLL
     for (int i = 0; i < M::kStates; ++i) assign(lanes, horizon.stages[0].iterate.w[i], state[i]);
@@ -77,7 +77,7 @@ class Solver {
     const Mask<V> saddle =
         running_ && termination_.small_steps() == 3 && !is_harmless(regularisation, horizon.barrier);
     if (!any(converged || saddle)) return;
-    if constexpr (kKinks < M >> 0) converged = converged && !reject_outside_domain(converged);
+    if constexpr (kHasKinks<M>) converged = converged && !reject_outside_domain(converged);
     const Mask<V> doubtful = converged && accuracy_is_in_doubt(horizon, goal_);
     finish(converged && !doubtful, kSolved);
     if (any(doubtful || saddle)) verify(doubtful, saddle);
@@ -92,7 +92,7 @@ class Solver {
     const Mask<V> global = running_ && !warm_ && !escaping;
     const Mask<V> warm = running_ && warm_ && !escaping;
     if (any(escaping)) leave_inflection(horizon, escaping);
-    if constexpr (kKinks < M >> 0) predict_kink_slopes(horizon);
+    if constexpr (kHasKinks<M>) predict_kink_slopes(horizon);
     if (any(global)) step_globally(global);
     if (any(warm)) step_warmly(warm);
     if (any(escaping)) begin_global_phase(escaping, escapes_.barrier());
@@ -145,7 +145,7 @@ class Solver {
         lanes && !lost && (restarts_.warm_phase_is_over() || size_.in_units > kOutgrown * 1e3);
     const V length = lanes && !lost && !slow ? warm_step_length(size_) : V{};
     take_warm_step(horizon, length);
-    if constexpr (kKinks < M >> 0) damp_kinks(horizon, length != 0, length);
+    if constexpr (kHasKinks<M>) damp_kinks(horizon, length != 0, length);
     if (any(lost)) begin_attempt(lost);
     if (any(slow)) begin_global_phase(slow);
   }
@@ -165,7 +165,7 @@ class Solver {
     const Mask<V> broken = find_broken_rows(centred);
     failed = failed || (broken && penalty_.is_highest());
     centred_ = centred && !broken && !stalled && is_short_of(horizon, goal_);
-    if constexpr (kKinks < M >> 0)
+    if constexpr (kHasKinks<M>)
       damp_kinks(horizon, lanes && !centred && !failed && !stalled && !outgrown, taken.primal);
     penalty_.raise(broken && !failed);
     restarts_.count_restoration(stalled && !failed);

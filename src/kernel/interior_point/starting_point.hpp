@@ -43,7 +43,7 @@ template <class M, class V = typename M::V>
     assign_all<V>(lanes, stage.iterate.stages, stage.trial.stages);
   }
   // A kink's width and the units depend on each other. Each round halves their disagreement's logarithm.
-  constexpr int kRounds = kKinks < M >> 0 ? 5 : 1;
+  constexpr int kRounds = kHasKinks<M> ? 5 : 1;
   for (int round = 0; round < kRounds && any(lanes); ++round) {
     const Mask<V> changed = measure_kinks(horizon, lanes, round > 0 ? horizon.scaling.unit : nullptr);
     if (round > 0) lanes = changed;

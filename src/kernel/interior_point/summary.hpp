@@ -13,13 +13,13 @@ template <class M, class V = typename M::V>
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     using N = NodeType<decltype(node)>;
     V values[1 + N::kRows];
-    if constexpr (kKinks < M >> 0) {
+    if constexpr (kHasKinks<M>) {
       V w[N::kSize];
       for (int j = 0; j < N::kSize; ++j) w[j] = node.iterate.w[j] + node.systems[kNewton].dw[j];
       N::Function::value(horizon.context(node, k), w, values);
     }
     const auto after_step = [&](int output) {
-      if constexpr (kKinks < M >> 0) return values[output];
+      if constexpr (kHasKinks<M>) return values[output];
       return add_row_product<N::Function::kJacobian>(node.values[output], node.jacobian, output,
                                                      node.systems[kNewton].dw);
     };

@@ -87,11 +87,11 @@ template <class M, class V = typename M::V>
     }
   }
   // A narrow kink's curvature says nothing of the cost's scale.
-  if constexpr (kKinks < M >> 0) write_widths(horizon, splat<V>(1));
+  if constexpr (kHasKinks<M>) write_widths(horizon, splat<V>(1));
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
     using F = typename NodeType<decltype(node)>::Function;
     const V weights[F::kOutputs] = {splat<V>(1)};
-    if constexpr (kKinks < M >> 0) {
+    if constexpr (kHasKinks<M>) {
       evaluate_node(node, horizon.context(node, k), weights);
     } else {
       F::hessian(horizon.context(node, k), node.iterate.w, node.saved, weights, node.hessian);
@@ -101,7 +101,7 @@ template <class M, class V = typename M::V>
       if (F::kHessian.has(j, j)) keep_largest(survey.curvature[j], node.hessian[j][j]);
     }
   });
-  if constexpr (kKinks < M >> 0) {
+  if constexpr (kHasKinks<M>) {
     write_widths(horizon, horizon.scaling.smoothing);
     linearise(horizon);
   }

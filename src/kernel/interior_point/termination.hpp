@@ -23,9 +23,9 @@ struct Goal {
 
 template <class M, class V>
 Mask<V> is_short_of(const Horizon<M>& horizon, const Goal<V>& goal) {
-  const Mask<V> too_smooth = kKinks<M> > 0 ? horizon.scaling.smoothing > max(horizon.scaling.proximity.share,
-                                                                             splat<V>(kLeastSmoothing<M>))
-                                           : Mask<V>{};
+  const Mask<V> too_smooth = kHasKinks<M> ? horizon.scaling.smoothing > max(horizon.scaling.proximity.share,
+                                                                            splat<V>(kLeastSmoothing<M>))
+                                          : Mask<V>{};
   return horizon.barrier > goal.barrier || too_smooth;
 }
 
@@ -104,7 +104,7 @@ class Termination {
   template <class M>
   Mask<V> converged(Horizon<M>& horizon, Mask<V> lanes, const Goal<V>& goal, V size, V regularisation) {
     Mask<V> small = lanes && size < goal.tolerance() && !is_short_of(horizon, goal);
-    if constexpr (kKinks < M >> 0) {
+    if constexpr (kHasKinks<M>) {
       if (any(small))
         small = small && !has_damping(horizon) &&
                 has_settled(find_contact(horizon), size, horizon.scaling.smoothing, goal, 0.03);

@@ -166,7 +166,7 @@ GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V le
       if (kind == RowKind::kSoft || kind == RowKind::kHard)
         row.slack += beyond_rounding(max(row.excess - values[1 + i] - row.slack, V{}), terms_of(node, 1 + i));
       // Across a kink a row's curvature is no small thing, so it is paid for at once.
-      if (kKinks < M >> 0 && kind == RowKind::kSoft)
+      if (kHasKinks<M> && kind == RowKind::kSoft)
         row.excess += max(row_residual(kind, row, values[1 + i]), V{});
       const V common =
           node.systems[kNewton].offset[i] - row_residual(kind, node.iterate.rows[i], node.values[1 + i]);
