@@ -113,7 +113,6 @@ void check_closed_loop(const Subject& subject, bool has_reward, CheckResult& res
   const std::vector<Solution> solutions = solve_visits(subject, sample, subject.parameters);
   check_solves(*loop, sample, solutions, result);
   check_integrators(subject, thinned(visits, kIntegratedVisits), result);
-  if (model.mpc) check_variable_scales(model, visits, result);
   if (model.parameters.empty()) return;
 
   const Effects effects = measure_effects(model, subject.parameters, sample, solutions);

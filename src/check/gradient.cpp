@@ -180,8 +180,9 @@ void check_gradient(const Subject& subject, const Effects& effects, CheckResult&
                     confirmed, confirmed == 1 ? "" : "s"));
   }
   report_unconfirmed(model, jumping, "the return jumps at the slightest change",
-                     "Unless an `if` or a comparison jumps there, the MPC has several local minima and the "
-                     "solver passes from one to another. A larger weight on the inputs makes that rarer",
+                     "Unless an `if` or a comparison jumps there, the MPC has tied plans or several local "
+                     "minima, and passes from one to another. A weight on the inputs' squares, or a larger "
+                     "one, makes that rarer",
                      result);
   report_unconfirmed(model, unclear, "the return has a kink here, or is too flat",
                      "Check again at slightly different parameters", result);

@@ -5,7 +5,6 @@
 #include <cmath>
 
 #include "check/names.hpp"
-#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::checks {
 namespace {
@@ -19,31 +18,12 @@ constexpr double kFaint = 1e-6;
 // A parameter of this many steps is out of training's reach.
 constexpr double kManySteps = 1e3;
 
-// Values this small beside the solver's unit, or changes this small beside the values, lose half their
-// digits.
-constexpr double kLost = 1e-5;
-// Values below this are zero but for rounding, and those this near a bound are held off it by the barrier.
-constexpr double kLostInRounding = 1e-13;
-constexpr double kAtBound = 1e-8;
-
 void report_parameters(const problem::Model& model, const Indices& parameters, const std::string& effect,
                        std::string remedy, CheckResult& result) {
   result.findings.push_back(
       {Severity::kWarning, "scaling",
        fmt::format("one step of training in {} {}", describe_parameters(model, parameters), effect),
        std::move(remedy), parameter_names(model, parameters)});
-}
-
-bool is_tiny(const problem::Quantity& quantity, const Extent& extent, double typical_size) {
-  const double unit = typical_size > 0 ? std::min(typical_size, 1.0) : 1;
-  const bool at_bound =
-      extent.high - quantity.min < kAtBound * unit || quantity.max - extent.low < kAtBound * unit;
-  return !at_bound && extent.magnitude() > kLostInRounding && extent.magnitude() < kLost * unit;
-}
-
-bool is_offset(const Extent& extent) {
-  const double change = (extent.high - extent.low) / extent.magnitude();
-  return change > kAtBound && change < kLost;
 }
 
 }  // namespace
@@ -85,41 +65,6 @@ void check_parameter_scales(const Subject& subject, const Effects& effects, Chec
   }
   if (strong.empty() && weak.empty())
     result.passed.emplace_back("the parameters' scales suit training's steps");
-}
-
-void check_variable_scales(const problem::Model& model, const Sample& sample, CheckResult& result) {
-  const std::vector<double> typical = runtime::typical_sizes(model);
-  const std::vector<Extent> states = extents(sample, &Visit::state);
-  const std::vector<Extent> actions = extents(sample, &Visit::action);
-  std::vector<std::string> tiny;
-  std::vector<std::string> offset;
-  for (std::size_t i = 0; i < static_cast<std::size_t>(model.shared_states); ++i) {
-    if (is_tiny(model.states[i], states[i], typical[i])) tiny.push_back(model.states[i].name);
-    if (is_offset(states[i])) offset.push_back(model.states[i].name);
-  }
-  for (std::size_t i = 0; i < actions.size(); ++i) {
-    if (is_tiny(model.inputs[i], actions[i], typical[states.size() + i]))
-      tiny.push_back(model.inputs[i].name);
-  }
-  if (!tiny.empty()) {
-    result.findings.push_back({Severity::kWarning, "scaling",
-                               fmt::format("the values of {} stay below {:g} of the size that the solver "
-                                           "infers from bounds and initial values, so its "
-                                           "tolerances may be too coarse",
-                                           join_some(tiny), kLost),
-                               "Give `min` and `max` near the values that occur, or choose a smaller unit",
-                               tiny});
-  }
-  if (!offset.empty()) {
-    result.findings.push_back(
-        {Severity::kNote, "scaling",
-         fmt::format(
-             "the changes of {} stay below {:g} of the values, so the solver resolves them with few digits",
-             join_some(offset), kLost),
-         "If these changes matter, make the state the deviation from its operating point", offset});
-  }
-  if (tiny.empty() && offset.empty())
-    result.passed.emplace_back("the sizes of the states and inputs suit the solver");
 }
 
 }  // namespace gnmpc::checks

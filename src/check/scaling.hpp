@@ -7,7 +7,4 @@ namespace gnmpc::checks {
 // Reports parameters for which training's steps are far too long or too short.
 void check_parameter_scales(const Subject& subject, const Effects& effects, CheckResult& result);
 
-// Reports states and inputs whose size the solver's own scaling misjudges.
-void check_variable_scales(const problem::Model& model, const Sample& sample, CheckResult& result);
-
 }  // namespace gnmpc::checks

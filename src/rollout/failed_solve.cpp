@@ -204,9 +204,8 @@ std::string explain_status(const runtime::Kernel& kernel, int status, int culpri
       return explain_no_derivative(kernel);
     case kernel::kInaccurate:
       return "rounding errors leave the action uncertain, as double precision has only 16 digits. Measure a "
-             "state that is far "
-             "larger than its changes from a nearer origin, or bring terms of the cost that are over 1e12 "
-             "apart closer together";
+             "state that is far larger than its changes from a nearer origin, or bring terms of the cost "
+             "that are over 1e12 apart closer together";
     default:
       return "";
   }

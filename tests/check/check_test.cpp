@@ -106,9 +106,10 @@ TEST(CheckScaling, AParameterInTheWrongUnitIsTooWeakOrTooStrongForAStep) {
               HasSubstr("warning: one step of training in gain moves the action by up to"));
 }
 
-TEST(CheckScaling, VariablesFarSmallerThanTheirBoundsAreReported) {
-  EXPECT_THAT(said(check_file(kMpc, {"define.spread=1e-7"}), "scaling"),
-              HasSubstr("the values of x and u stay below"));
+TEST(CheckScaling, VariablesFarSmallerThanTheirBoundsNeedNoAdvice) {
+  const CheckResult result = check_file(kMpc, {"define.spread=1e-7"});
+  EXPECT_THAT(said(result, "scaling"), testing::Not(HasSubstr("the values of")));
+  EXPECT_THAT(result.passed, testing::Contains(HasSubstr("the gradient matches finite differences")));
 }
 
 // On h′ = −2 · lag · h = −3h, a step of two-stage Radau multiplies by (1 − z/3) / (1 + 2z/3 + z²/6) = 0 at z
