@@ -7,10 +7,10 @@ for group in "$@"; do
   case "$group" in
     build) packages="$packages g++ cmake ninja-build libfmt-dev libtomlplusplus-dev nlohmann-json3-dev"
            packages="$packages libeigen3-dev libtbb-dev libcli11-dev" ;;
-    test)  packages="$packages libgtest-dev libgmock-dev libopenmpi-dev openmpi-bin"
+    test)  packages="$packages git libgtest-dev libgmock-dev libopenmpi-dev openmpi-bin"
            packages="$packages chromium fonts-dejavu-core qemu-user g++-aarch64-linux-gnu" ;;
     fuzz)  packages="$packages clang libclang-rt-dev" ;;
-    bench) packages="$packages time" ;;
+    bench) packages="$packages git time" ;;
     lint)  packages="$packages clang-format clang-tidy" ;;
     python) packages="$packages python3-dev python3-venv" ;;
     packaging) packages="$packages ccache git" ;;
