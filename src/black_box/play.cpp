@@ -87,7 +87,7 @@ class Round {
 
  private:
   static double resting(const problem::Quantity& input) {
-    const bool centred = std::isfinite(input.max - input.min) && !(input.min < 0 && input.max > 0);
+    const bool centred = std::isfinite(runtime::plain_range(input)) && !(input.min < 0 && input.max > 0);
     return centred ? 0.5 * (input.min + input.max) : std::clamp(0.0, input.min, input.max);
   }
 

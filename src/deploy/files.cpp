@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "deploy/controller_source.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::deploy {
 namespace {
@@ -199,7 +200,7 @@ std::string example_state(const problem::Model& model) {
   std::vector<std::string> values;
   for (const problem::Quantity& state :
        std::span(model.states).first(static_cast<std::size_t>(model.controller_states()))) {
-    const bool bounded = std::isfinite(state.max - state.min);
+    const bool bounded = std::isfinite(runtime::plain_range(state));
     values.push_back(fmt::format(
         "{:.6g}", bounded ? 0.5 * (state.min + state.max) : std::clamp(0.0, state.min, state.max)));
   }

@@ -9,6 +9,7 @@
 
 #include "expression/characters.hpp"
 #include "runtime/transcription/degree.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::rollout {
 namespace {
@@ -93,7 +94,7 @@ std::set<std::string_view> partial_operations(const Model& model) {
 std::vector<std::string> inputs_without_bounds(const Model& model) {
   std::vector<std::string> names;
   for (const problem::Quantity& input : model.inputs) {
-    if (!(input.max - input.min < 1e15)) names.push_back(input.name);
+    if (std::isinf(runtime::plain_range(input))) names.push_back(input.name);
   }
   return names;
 }

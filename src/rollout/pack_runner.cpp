@@ -10,7 +10,7 @@
 namespace gnmpc::rollout {
 namespace {
 
-constexpr double kAtBound = 1e-7;  // of the input's range
+constexpr double kAtBound = 1e-7;  // of the input's range, or of its value where the bounds are far apart
 
 std::vector<std::size_t> kernel_places(const problem::Model& model) {
   std::vector<std::size_t> places(model.states.size());
@@ -22,8 +22,7 @@ std::vector<std::size_t> kernel_places(const problem::Model& model) {
 }  // namespace
 
 bool is_at_bound(const problem::Quantity& input, double value) {
-  const double range = input.max - input.min;
-  const double distance = kAtBound * (std::isfinite(range) ? range : 1 + std::abs(value));
+  const double distance = kAtBound * std::min(input.max - input.min, 1 + std::abs(value));
   return value <= input.min + distance || value >= input.max - distance;
 }
 

@@ -150,3 +150,11 @@ def test_a_log_of_another_controller_is_warned_of(scalar, tmp_path):
         gnmpc.update(scalar, log)
     with pytest.raises(gnmpc.InputError, match="the critic can learn nothing"):
         gnmpc.update(scalar, log, [0.7], estimator="critic")
+
+
+def test_a_huge_bound_is_explored_like_a_missing_one():
+    def gradient(bounds):
+        problem = gnmpc.example("scalar", {"inputs": {"a": bounds}, "training": {"steps": 20, "episodes": 40}})
+        return gnmpc.evaluate(problem, derivatives="gradient", estimator="critic").gradient
+
+    assert gradient({"min": -5, "max": 1e8}) == pytest.approx(gradient({"min": -5}), rel=1e-9)

@@ -51,6 +51,8 @@ TEST(AwkwardNumbers, AHugeBoundOnOneSideIsNoBound) {
     const Evaluation loop = problem.evaluate(Derivatives::kGradient);
     EXPECT_NEAR(loop.gradient[0], -41.372, 1e-3) << bound;
     EXPECT_EQ(loop.failed_solves, 0) << bound;
+    EXPECT_EQ(loop.saturated_steps, 0) << bound;
+    EXPECT_TRUE(loop.warnings.empty()) << bound;
   }
 }
 

@@ -14,6 +14,9 @@ namespace {
 // Bounds this much wider than the initial values, or this large, stand for "no bound".
 constexpr double kWideRange = 1e3;
 constexpr double kNoBound = 1e15;
+// So does a bound this large and this many times the other. [0, 1e9] may well be a power in watts.
+constexpr double kHugeBound = 1e8;
+constexpr double kLopsided = 1e6;
 
 // The values of one expression per state, with all random numbers at their low end and at their high end.
 // NaN where there is none.
@@ -75,17 +78,22 @@ std::vector<double> state_spreads(const problem::Model& model) {
 }
 
 double typical_size(const problem::Quantity& quantity, double initial) {
-  const double range = quantity.max - quantity.min;
-  if (range > 0 && range < kNoBound && (initial == 0 || range < kWideRange * std::max(initial, 1.0)))
+  const double range = plain_range(quantity);
+  if (range > 0 && std::isfinite(range) && (initial == 0 || range < kWideRange * std::max(initial, 1.0)))
     return range;
-  double size = initial;
-  for (const double bound : {quantity.min, quantity.max}) {
-    if (size == 0 && std::abs(bound) < kNoBound) size = std::abs(bound);
-  }
-  return size;
+  if (initial != 0) return initial;
+  const double near = std::min(std::abs(quantity.min), std::abs(quantity.max));
+  return near < kNoBound ? near : 0;
 }
 
 }  // namespace
+
+double plain_range(const problem::Quantity& quantity) {
+  const double near = std::min(std::abs(quantity.min), std::abs(quantity.max));
+  const double range = quantity.max - quantity.min;
+  const bool lopsided = near > 0 && range >= kHugeBound && range > kLopsided * near;
+  return lopsided || !(range < kNoBound) ? problem::kInfinity : range;
+}
 
 std::vector<double> typical_sizes(const problem::Model& model) {
   std::vector<double> sizes = initial_magnitudes(model);
