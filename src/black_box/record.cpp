@@ -56,7 +56,7 @@ void Recorder::decide_in_pack(std::size_t number, std::size_t step) {
     if (!goes_on(record)) continue;
     const int status = pack.outcome(kernel::kStatus, lane);
     record.outcomes.push_back(
-        {status, pack.outcome(kernel::kIterations, lane), pack.outcome(kernel::kBrokenRow, lane)});
+        {status, pack.outcome(kernel::kIterations, lane), pack.outcome(kernel::kCulprit, lane)});
     row.clear();
     for (std::size_t input = 0; input < inputs; ++input) row.push_back(pack.action(input, lane));
     append_row(record.proposed, row);
@@ -85,10 +85,10 @@ rollout::Tally tally_records(const problem::Model& model, std::span<const Record
       for (std::size_t i = 0; i < model.inputs.size(); ++i)
         saturated = saturated && rollout::is_at_bound(model.inputs[i], record.proposed(step, i));
       const std::span<const double> state = row_at(record.states, step);
-      const auto [status, iterations, broken_row] = record.outcomes[step];
+      const auto [status, iterations, culprit] = record.outcomes[step];
       if (tally.count_solve(status, iterations, saturated)) {
         tally.failures.push_back(
-            {record.episode, static_cast<int>(step), status, broken_row, {state.begin(), state.end()}});
+            {record.episode, static_cast<int>(step), status, culprit, {state.begin(), state.end()}});
       }
       if (!request.trajectories) continue;
       std::vector<double>& out = tally.trajectories;

@@ -17,7 +17,7 @@ struct Record {
   struct Outcome {
     int status;
     int iterations;
-    int broken_row;
+    int culprit;
   };
 
   std::int64_t episode = 0;

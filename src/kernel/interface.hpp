@@ -43,7 +43,7 @@ enum Outcome : int {
   kIterations,
   // Of an infeasible problem: a row of the stage, or of the last node counted after them. Of another failure:
   // the kink that the plan lies on, or -1.
-  kBrokenRow,
+  kCulprit,
   kOutcomeSize,
 };
 

@@ -146,7 +146,7 @@ void PackRunner::count_steps(std::int64_t episode, std::size_t lane, Tally& tall
     std::vector<double> state(static_cast<std::size_t>(model_.controller_states()));
     for (std::size_t i = 0; i < state.size(); ++i) state[i] = observation(step, i, lane);
     tally.failures.push_back(
-        {episode, static_cast<int>(step), outcome(kernel::kStatus), outcome(kernel::kBrokenRow), state});
+        {episode, static_cast<int>(step), outcome(kernel::kStatus), outcome(kernel::kCulprit), state});
   }
   tally.returns.push_back(total);
 }

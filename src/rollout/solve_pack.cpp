@@ -90,7 +90,7 @@ Solution SolvePack::solution(std::size_t lane) const {
   const int status = outcome(kernel::kStatus, lane);
   Solution result;
   result.status = status_name(status);
-  result.message = explain_status(kernel_, status, outcome(kernel::kBrokenRow, lane));
+  result.message = explain_status(kernel_, status, outcome(kernel::kCulprit, lane));
   result.action = block(action_, 0, 1, 0, inputs_, lane).values;
   result.iterations = outcome(kernel::kIterations, lane);
   if (status != kernel::kSolved && status != kernel::kNoDerivative) return result;

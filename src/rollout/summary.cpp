@@ -59,9 +59,8 @@ Trajectories make_trajectories(const problem::Model& model, std::span<const std:
 
 std::vector<FailedSolve> explain_failures(const runtime::Kernel& kernel, const Tally& tally) {
   std::vector<FailedSolve> failures;
-  for (const auto& [episode, step, status, broken_row, state] : tally.failures)
-    failures.push_back(
-        {episode, step, state, status_name(status), explain_status(kernel, status, broken_row)});
+  for (const auto& [episode, step, status, culprit, state] : tally.failures)
+    failures.push_back({episode, step, state, status_name(status), explain_status(kernel, status, culprit)});
   return failures;
 }
 

@@ -71,9 +71,9 @@ std::vector<std::uint8_t> pack(const Tally& tally) {
     out.put_all(sum);
   }
   out.put(tally.failures.size());
-  for (const auto& [episode, step, status, broken_row, state] : tally.failures) {
+  for (const auto& [episode, step, status, culprit, state] : tally.failures) {
     out.put(episode);
-    for (const int number : {step, status, broken_row}) out.put(number);
+    for (const int number : {step, status, culprit}) out.put(number);
     out.put_all(state);
   }
   return std::move(out.bytes);

@@ -16,7 +16,7 @@ struct Tally {
     std::int64_t episode;
     int step;
     int status;
-    int broken_row;
+    int culprit;
     std::vector<double> state;
   };
   struct Counts {

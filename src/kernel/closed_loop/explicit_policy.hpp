@@ -59,7 +59,7 @@ class ExplicitPolicy {
 
   void report(V* outcome) const {
     outcome[kStatus] = status_;
-    outcome[kIterations] = outcome[kBrokenRow] = V{};
+    outcome[kIterations] = outcome[kCulprit] = V{};
   }
 
   Mask<V> differentiate(Mask<V> lanes, Sensitivities<M>& out) {

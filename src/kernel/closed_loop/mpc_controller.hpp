@@ -60,7 +60,7 @@ class MpcController {
   void report(V* outcome) const {
     outcome[kStatus] = solver_.status;
     outcome[kIterations] = solver_.iterations;
-    outcome[kBrokenRow] = solver_.culprit;
+    outcome[kCulprit] = solver_.culprit;
   }
 
   // Of lanes that the last find_step() left solved.
