@@ -2,18 +2,23 @@
 
 #include <fmt/core.h>
 
-#include <array>
 #include <cmath>
+#include <optional>
+#include <utility>
 
-#include "check/host_integrator.hpp"
-#include "expression/program.hpp"
+#include "check/refined_flow.hpp"
+#include "problem/limits.hpp"
 
 namespace gnmpc::checks {
 namespace {
 
 using problem::Integrator;
 
-constexpr int kRefinement = 16;
+// The reference has at least this many times the steps, and more until doubling them changes little.
+constexpr int kLeastRefinement = 16;
+constexpr int kMostRefinement = 4096;
+// Up to this factor more steps are the simplest remedy; beyond it another method may be far cheaper.
+constexpr int kCheapRefinement = 8;
 // Errors are measured against the state's change over a step, since they add up as the changes do.
 constexpr double kAccurate = 0.01;
 // Training can make up for a model that is a little off, but not for a plant that is.
@@ -21,82 +26,6 @@ constexpr double kTolerableInModel = 0.1;
 // A change this small beside the state's value, or beside the other states' changes, is none.
 constexpr double kNoChange = 1e-6;
 constexpr double kRounding = 1e-12;
-
-// The plant's or the MPC's equations, integrated over one sample time from each visit.
-class Flow {
- public:
-  Flow(const Subject& subject, const Sample& sample, bool plant)
-      : subject_(subject),
-        sample_(sample),
-        plant_(plant),
-        dynamics_(plant ? subject.model().plant.dynamics : subject.model().mpc->dynamics),
-        equations_(subject.model().graph, dynamics_.equations) {}
-
-  [[nodiscard]] const Integrator& integrator() const { return dynamics_.integrator; }
-  [[nodiscard]] const std::string& name(std::size_t equation) const {
-    return subject_.model().states[place(equation)].name;
-  }
-
-  // These two have a row per visit and a column per equation.
-  [[nodiscard]] Matrix starts() const {
-    Matrix values(sample_.size(), dynamics_.equations.size());
-    for (std::size_t row = 0; row < values.rows; ++row) {
-      for (std::size_t i = 0; i < values.columns; ++i) values(row, i) = states(sample_[row])[place(i)];
-    }
-    return values;
-  }
-
-  Matrix ends(int refinement) {
-    Integrator refined = integrator();
-    refined.steps *= refinement;
-    Matrix values = starts();
-    for (std::size_t row = 0; row < values.rows; ++row) {
-      double* first = &values(row, 0);
-      const auto of_visit = [&](double elapsed, const std::vector<double>& state) {
-        return rates(sample_[row], elapsed, state);
-      };
-      std::ranges::copy(
-          integrate(of_visit, refined, subject_.model().sample_time, {first, first + values.columns}), first);
-    }
-    return values;
-  }
-
- private:
-  [[nodiscard]] const std::vector<double>& states(const Visit& visit) const {
-    return plant_ ? visit.state : visit.seen;
-  }
-
-  // prev(u) has no equation, and stands between the shared states and the hidden ones.
-  [[nodiscard]] std::size_t place(std::size_t equation) const {
-    const problem::Model& model = subject_.model();
-    return equation < static_cast<std::size_t>(model.shared_states) ? equation
-                                                                    : equation + model.previous_inputs.size();
-  }
-
-  std::vector<double> rates(const Visit& visit, double elapsed, const std::vector<double>& integrated) {
-    std::vector<double> state = states(visit);
-    for (std::size_t i = 0; i < integrated.size(); ++i) state[place(i)] = integrated[i];
-    const double time = visit.step * subject_.model().sample_time + elapsed;
-    const double stage = 0;
-    std::array<std::span<const double>, problem::kGroupCount> variables;
-    variables[problem::kState] = state;
-    variables[problem::kInput] = visit.action;
-    variables[problem::kParameter] = subject_.parameters;
-    variables[problem::kData] = subject_.model().data;
-    variables[problem::kSignal] = visit.signals;
-    variables[problem::kDraw] = visit.draws;
-    variables[problem::kTime] = {&time, 1};
-    variables[problem::kStage] = {&stage, 1};
-    const std::span<const double> values = equations_.run(variables);
-    return {values.begin(), values.end()};
-  }
-
-  const Subject& subject_;
-  const Sample& sample_;
-  bool plant_;
-  const problem::Dynamics& dynamics_;
-  expression::Program equations_;
-};
 
 struct WorstError {
   double size = 0;  // infinite if either result is not finite
@@ -123,47 +52,116 @@ WorstError worst_error(const Matrix& starts, const Matrix& ends, const Matrix& r
   return worst;
 }
 
-std::string find_remedy(Flow& flow, const Matrix& reference, std::string_view table) {
-  for (int refinement = 2; refinement < kRefinement; refinement *= 2) {
-    if (worst_error(flow.starts(), flow.ends(refinement), reference).size > kAccurate) continue;
-    return fmt::format("Set {}.integrator.steps = {}, which brings the error below {:g}%", table,
-                       refinement * flow.integrator().steps, 100 * kAccurate);
-  }
-  return fmt::format(
-      "{} steps are still too few. {}, or look for an equation that jumps or leaves its domain",
-      kRefinement / 2 * flow.integrator().steps,
-      flow.integrator().method == Integrator::Method::kRk4
-          ? fmt::format("For stiff equations set {}.integrator.method = \"radau\"", table)
-          : fmt::format("Raise {}.integrator.steps further", table));
-}
+// Judges one side's integrator. It names a remedy only after it has seen it work.
+class IntegratorJudge {
+ public:
+  IntegratorJudge(const Subject& subject, const Sample& sample, bool plant)
+      : subject_(subject),
+        sample_(sample),
+        plant_(plant),
+        flow_(subject.kernel, subject.parameters, sample, plant),
+        starts_(flow_.starts()) {}
 
-void check_integrator(const Subject& subject, const Sample& sample, bool plant, CheckResult& result) {
-  Flow flow(subject, sample, plant);
-  if (flow.integrator().method == Integrator::Method::kDiscrete) return;
-  const Matrix reference = flow.ends(kRefinement);
-  const WorstError error = worst_error(flow.starts(), flow.ends(1), reference);
-  const std::string_view owner = plant ? "the plant's" : "the MPC's";
-  if (error.size <= kAccurate) {
-    result.passed.push_back(
-        fmt::format("{} integrator is off by at most {:.2g}% of a step's change", owner, 100 * error.size));
-    return;
+  void judge(CheckResult& result) {
+    if (flow_.integrator().method == Integrator::Method::kDiscrete) return;
+    const bool settled = find_reference();
+    const Matrix ends = flow_.ends(1);
+    const WorstError error = worst_error(starts_, ends, reference_);
+    const std::string_view owner = plant_ ? "the plant's" : "the MPC's";
+    if (error.size <= kAccurate) {
+      result.passed.push_back(
+          fmt::format("{} integrator is off by at most {:.2g}% of a step's change", owner, 100 * error.size));
+      return;
+    }
+    const std::string& name = flow_.name(error.equation);
+    const bool has_value = std::isfinite(worst_error(starts_, ends, starts_).size);
+    result.findings.push_back(
+        {plant_ || error.size > kTolerableInModel ? Severity::kWarning : Severity::kNote,
+         "integrator",
+         std::isfinite(error.size) ? fmt::format("{} integrator is off by {:.3g}% of a step's change in {}",
+                                                 owner, 100 * error.size, name)
+                                   : fmt::format("{} integrator gives no finite value of {}{}", owner, name,
+                                                 has_value ? " once its steps are short" : ""),
+         find_remedy(settled),
+         {name}});
   }
-  const std::string& name = flow.name(error.equation);
-  result.findings.push_back({plant || error.size > kTolerableInModel ? Severity::kWarning : Severity::kNote,
-                             "integrator",
-                             std::isfinite(error.size)
-                                 ? fmt::format("{} integrator is off by {:.3g}% of a step's change in {}",
-                                               owner, 100 * error.size, name)
-                                 : fmt::format("{} integrator gives no finite value of {}", owner, name),
-                             find_remedy(flow, reference, plant ? "plant" : "mpc"),
-                             {name}});
-}
+
+ private:
+  // False if the results do not settle.
+  bool find_reference() {
+    reference_ = flow_.ends(kLeastRefinement);
+    for (int refinement = 2 * kLeastRefinement; refinement <= kMostRefinement; refinement *= 2) {
+      const Matrix coarser = std::exchange(reference_, flow_.ends(refinement));
+      if (worst_error(starts_, coarser, reference_).size <= kAccurate / 10) return true;
+    }
+    return false;
+  }
+
+  // The fewest steps, in doublings, that are accurate and that a file may ask for.
+  [[nodiscard]] std::optional<int> steps_needed(const RefinedFlow& flow) const {
+    const int steps = flow.integrator().steps;
+    for (int refinement = 1; refinement * steps <= problem::kMaxIntegratorSteps; refinement *= 2) {
+      if (worst_error(starts_, flow.ends(refinement), reference_).size <= kAccurate)
+        return refinement * steps;
+    }
+    return std::nullopt;
+  }
+
+  [[nodiscard]] std::string setting(std::string_view key, const auto& value) const {
+    return fmt::format("{}.integrator.{} = {}", plant_ ? "plant" : "mpc", key, value);
+  }
+
+  // The same problem with Radau for RK4, or more stages for one. It takes another kernel: the one that the
+  // user needs next.
+  [[nodiscard]] runtime::Kernel with_better_method() const {
+    auto model = std::make_shared<problem::Model>(subject_.model());
+    Integrator& integrator = (plant_ ? model->plant.dynamics : model->mpc->dynamics).integrator;
+    if (integrator.method == Integrator::Method::kRadau) integrator.stages = Integrator().stages;
+    integrator.method = Integrator::Method::kRadau;
+    return {std::move(model), {.lanes = subject_.kernel.lanes()}};
+  }
+
+  // Empty unless that method needs far fewer steps.
+  [[nodiscard]] std::string change_method(std::optional<int> own_steps) const {
+    const runtime::Kernel kernel = with_better_method();
+    const std::optional<int> steps = steps_needed({kernel, subject_.parameters, sample_, plant_});
+    if (!steps || (own_steps && *steps >= *own_steps)) return "";
+    const std::string change =
+        flow_.integrator().method == Integrator::Method::kRk4
+            ? "The equations are too stiff for RK4: set " + setting("method", "\"radau\"")
+            : "The cause is stages = 1, which is only of first order: set " +
+                  setting("stages", Integrator().stages);
+    return *steps == flow_.integrator().steps ? change : change + " and " + setting("steps", *steps);
+  }
+
+  [[nodiscard]] std::string find_remedy(bool settled) const {
+    const Integrator& own = flow_.integrator();
+    const std::optional<int> steps = settled ? steps_needed(flow_) : std::nullopt;
+    const bool suspect_method = own.method == Integrator::Method::kRk4
+                                    ? !steps || *steps > kCheapRefinement * own.steps
+                                    : own.stages == 1;
+    std::string remedy = suspect_method ? change_method(steps) : "";
+    if (remedy.empty() && steps) remedy = "Set " + setting("steps", *steps);
+    if (!remedy.empty())
+      return fmt::format("{}, which brings the error below {:g}%", remedy, 100 * kAccurate);
+    return fmt::format("No number of steps up to {} mends it. Look for an equation that {}",
+                       problem::kMaxIntegratorSteps,
+                       plant_ ? "blows up or leaves its domain" : "jumps, blows up or leaves its domain");
+  }
+
+  const Subject& subject_;
+  const Sample& sample_;
+  bool plant_;
+  RefinedFlow flow_;
+  Matrix starts_;
+  Matrix reference_;
+};
 
 }  // namespace
 
 void check_integrators(const Subject& subject, const Sample& sample, CheckResult& result) {
-  check_integrator(subject, sample, /*plant=*/true, result);
-  if (subject.model().mpc) check_integrator(subject, sample, /*plant=*/false, result);
+  IntegratorJudge(subject, sample, /*plant=*/true).judge(result);
+  if (subject.model().mpc) IntegratorJudge(subject, sample, /*plant=*/false).judge(result);
 }
 
 }  // namespace gnmpc::checks

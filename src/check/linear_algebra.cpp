@@ -1,6 +1,5 @@
 #include "check/linear_algebra.hpp"
 
-#include <Eigen/LU>
 #include <Eigen/QR>
 
 namespace gnmpc::checks {
@@ -20,8 +19,6 @@ Matrix from_eigen(const Eigen::MatrixXd& matrix) {
 }
 
 }  // namespace
-
-Matrix inverse(const Matrix& matrix) { return from_eigen(to_eigen(matrix).inverse()); }
 
 Dependence find_dependence(const Matrix& matrix, double tolerance) {
   Eigen::ColPivHouseholderQR<Eigen::MatrixXd> qr(to_eigen(matrix));

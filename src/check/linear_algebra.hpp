@@ -7,9 +7,6 @@
 
 namespace gnmpc::checks {
 
-// Not finite if the matrix is singular.
-Matrix inverse(const Matrix& matrix);
-
 // A matrix's columns, split into a basis and those that are combinations of it.
 struct Dependence {
   std::vector<std::size_t> basis;

@@ -128,6 +128,17 @@ TEST(CheckIntegrator, TheModelsErrorIsThatOfRk4sStabilityFunction) {
                         "mpc.integrator.steps = 2,"));
 }
 
+// One stage multiplies h′ = −h / 2 by 2/3, which is off by (2/3 − e^−½) / (1 − e^−½) = 15.3% of the change.
+TEST(CheckIntegrator, OneStageIsBlamedAndNotTheSteps) {
+  EXPECT_THAT(said(check_file(kMpc, {"plant.integrator.stages=1"}), "integrator"),
+              AllOf(HasSubstr("off by 15.2%"), HasSubstr("set plant.integrator.stages = 2, which brings"),
+                    testing::Not(HasSubstr("steps"))));
+}
+
+TEST(CheckIntegrator, RatesThatSpanNineDecadesAreNoFault) {
+  EXPECT_EQ(said(check_file(GNMPC_SOURCE_DIR "/tests/data/cases/stiff.toml")), "");
+}
+
 TEST(CheckIntegrator, AStiffPlantThatBlowsUpIsTracedToItsIntegrator) {
   const CheckResult result = check_file(kPolicy, {"define.rate=1000", "training.steps=100"});
   EXPECT_THAT(said(result), AllOf(HasSubstr("error: the closed loop cannot run"),
