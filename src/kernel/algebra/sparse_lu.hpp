@@ -40,16 +40,18 @@ constexpr LuPattern<kBlockSize * kBlocks> lu_pattern(const Pattern<kBlocks, kCol
 // A pivot of I - h A ⊗ J has no unit, and may vanish though the matrix is regular. Raising it to ε changes
 // the matrix by ε, and the rounding grows by 1 / ε: so ε is the root of the rounding (static pivoting).
 template <class V>
-V away_from_zero(V pivot) {
+V invert_pivot(V pivot) {
   constexpr double kLeastPivot = 1e-8;
-  return abs(pivot) < kLeastPivot ? splat<V>(kLeastPivot) : pivot;
+  const V inverse = reciprocal(pivot);  // does not wait for the comparison
+  return abs(pivot) < kLeastPivot ? splat<V>(1 / kLeastPivot) : inverse;
 }
 
 // The slopes' rounding grows by 1 / ε², so here it is the cube root.
 template <class V>
-Dual<V> away_from_zero(Dual<V> pivot) {
+Dual<V> invert_pivot(Dual<V> pivot) {
   constexpr double kLeastPivot = 5e-6;
-  return {abs(pivot.value) < kLeastPivot ? splat<V>(kLeastPivot) : pivot.value, pivot.slope};
+  assign(abs(pivot.value) < kLeastPivot, pivot.value, splat<V>(kLeastPivot));
+  return reciprocal(pivot);
 }
 
 // LU without pivoting, since lanes cannot choose different pivots. That suits matrices I - h A ⊗ J,
@@ -75,7 +77,7 @@ struct SparseLu {
         GNMPC_UNROLL
         for (const int j : kPattern.upper.row[k]) row[j] -= multiplier * factors[k][j];
       }
-      factors[i][i] = reciprocal(away_from_zero(row[i]));
+      factors[i][i] = invert_pivot(row[i]);
       GNMPC_UNROLL
       for (const int j : kPattern.upper.row[i]) factors[i][j] = row[j];
     }

@@ -269,11 +269,10 @@ struct Radau {
           floor[i] = rounding(work.points[kLast], h, i);
         }
         residual += sizes[i] * weight[i];
+        V length{};
         GNMPC_UNROLL
-        for (int p = 0; p < kStages; ++p) {
-          const V allowed = tolerance(values[p][i], from[i], trust * scale[i]) + floor[i];
-          excess += max(V{}, abs(change[i * kStages + p]) - allowed);
-        }
+        for (int p = 0; p < kStages; ++p) length += abs(change[i * kStages + p]);
+        excess += max(V{}, length - tolerance(values[kLast][i], from[i], trust * scale[i]) - floor[i]);
       }
       if (interval.has_fallback) lost = lost || (lanes && runs_away(work, h));
       const Mask<V> better = is_finite(excess) && (residual < least_residual || excess == 0);
