@@ -212,17 +212,19 @@ struct Radau {
                kMotionTolerance * abs(value - from) + kNewtonTolerance * scale);
   }
 
+  // h |∂fᵢ/∂xᵢ|, or 0 where that is not finite.
+  static V stiffness(const OdePoint<F>& point, V h, int i) {
+    const V slope = F::kJacobian.has(i, i) ? h * abs(entry<F::kJacobian>(point.jacobian, i, i)) : V{};
+    return is_finite(slope) ? slope : V{};
+  }
+
   // What the rounding of all states does to state i over a step.
   static V rounding(const OdePoint<F>& point, V h, int i) {
     V terms{};
-    V stiffness = splat<V>(1);
     GNMPC_UNROLL
-    for (const int j : F::kJacobian.row[i]) {
-      const V slope = h * abs(entry<F::kJacobian>(point.jacobian, i, j));
-      terms += slope * abs(point.w[j]);
-      if (j == i) stiffness += slope;
-    }
-    const V others = terms * reciprocal(stiffness);
+    for (const int j : F::kJacobian.row[i])
+      terms += h * abs(entry<F::kJacobian>(point.jacobian, i, j) * point.w[j]);
+    const V others = terms * reciprocal(1 + stiffness(point, h, i));
     return kRounding * (abs(point.w[i]) + (is_finite(others) ? others : V{}));
   }
 
@@ -265,7 +267,10 @@ struct Radau {
       GNMPC_UNROLL
       for (int i = 0; i < kStates; ++i) {
         if (iteration == 0) {
-          weight[i] = reciprocal(abs(change[i * kStages + kLast]) + scale[i]);
+          // A stiff state's residual is much larger than its error. Where the scale is too small, as a
+          // plant's may be, it would stall the others.
+          const V stiff = interval.has_fallback ? stiffness(work.points[kLast], h, i) : V{};
+          weight[i] = reciprocal((abs(change[i * kStages + kLast]) + scale[i]) * (1 + stiff));
           floor[i] = rounding(work.points[kLast], h, i);
         }
         residual += sizes[i] * weight[i];
