@@ -139,6 +139,24 @@ TEST(CheckIntegrator, RatesThatSpanNineDecadesAreNoFault) {
   EXPECT_EQ(said(check_file(GNMPC_SOURCE_DIR "/tests/data/cases/stiff.toml")), "");
 }
 
+TEST(CheckIntegrator, AModelWithARootIsJudgedAsWritten) {
+  const CheckResult result = check_file(GNMPC_SOURCE_DIR "/tests/data/cases/tank-drain.toml");
+  EXPECT_EQ(said(result), "");
+  EXPECT_THAT(result.passed, Contains(HasSubstr("the MPC's integrator is off by at most 0.01")));
+}
+
+TEST(CheckSolves, AJumpThatMakesSolvesFailIsNamedWithItsLineAndAReformulation) {
+  const Problem problem = Problem::from_text(R"toml(states = { x = {} }
+inputs = { u = { min = -2, max = 2 } }
+next = { x = "x + u + if(u > 0.5, 1, 0)" }
+plant = { reward = "-(x - 1)^2", initial = { x = "uniform(-0.1, 0.1)" } }
+mpc = { horizon = 3, stage_cost = "(x - 1)^2 + 0.1 * u^2" }
+training = { episodes = 4, steps = 2 }
+)toml");
+  EXPECT_THAT(said(check(problem), "solves"),
+              AllOf(HasSubstr("if(u > 0.5, 1, 0)"), HasSubstr(":3:"), HasSubstr("up - down")));
+}
+
 TEST(CheckIntegrator, AStiffPlantThatBlowsUpIsTracedToItsIntegrator) {
   const CheckResult result = check_file(kPolicy, {"define.rate=1000", "training.steps=100"});
   EXPECT_THAT(said(result), AllOf(HasSubstr("error: the closed loop cannot run"),

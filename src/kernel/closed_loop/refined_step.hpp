@@ -45,9 +45,16 @@ class RefinedStep {
     if constexpr (kHasModel) {
       V scale[P::kSharedStates];
       for (int i = 0; i < P::kSharedStates; ++i) scale[i] = splat<V>(setup.plant_scale[i]);
+      // Its kinks are as sharp as written, and a root's argument may stray below zero as in a solve.
+      V signals[kink_signal(M::kSignals, M::Kinks::kOutputs, kWidthSlot)] = {};
+      for (int i = 0; i < M::kSignals; ++i) signals[i] = plant_.signals[i];
+      signals[M::kSignals] = splat<V>(1e60);
+      for (int i = 0; i < M::Kinks::kOutputs; ++i)
+        signals[kink_signal(M::kSignals, i, kWidthSlot)] = splat<V>(1e-30);
+      Context<V> context = plant_.context(setup);
+      context.signals = signals;
       ModelIntegrator::start(plant_.w, stages_);
-      ModelIntegrator::integrate({plant_.context(setup), splat<V>(duration), plant_.w}, lanes, scale, stages_,
-                                 work_, next);
+      ModelIntegrator::integrate({context, splat<V>(duration), plant_.w}, lanes, scale, stages_, work_, next);
     }
   }
 
