@@ -24,7 +24,7 @@ constexpr double kBiasedExploration = 6;
 Evaluation estimate(const Learner& learner, std::span<const Record> records,
                     std::span<const double> parameters, const rollout::Request& request) {
   const problem::Model& model = learner.kernel->model();
-  rollout::Tally tally = tally_records(model, records, request);
+  rollout::Tally tally = tally_records(records, request);
   if (request.derivatives != Derivatives::kNone && learner.critic) {
     differentiate_by_critic(model, records, request, tally);
   } else if (request.derivatives != Derivatives::kNone) {

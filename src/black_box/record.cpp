@@ -55,8 +55,9 @@ void Recorder::decide_in_pack(std::size_t number, std::size_t step) {
     Record& record = own[lane];
     if (!goes_on(record)) continue;
     const int status = pack.outcome(kernel::kStatus, lane);
-    record.outcomes.push_back(
-        {status, pack.outcome(kernel::kIterations, lane), pack.outcome(kernel::kCulprit, lane)});
+    record.outcomes.push_back({status, pack.outcome(kernel::kIterations, lane),
+                               pack.outcome(kernel::kCulprit, lane),
+                               pack.outcome(kernel::kSaturated, lane) != 0});
     row.clear();
     for (std::size_t input = 0; input < inputs; ++input) row.push_back(pack.action(input, lane));
     append_row(record.proposed, row);
@@ -72,8 +73,7 @@ void Recorder::decide_in_pack(std::size_t number, std::size_t step) {
   }
 }
 
-rollout::Tally tally_records(const problem::Model& model, std::span<const Record> records,
-                             const rollout::Request& request) {
+rollout::Tally tally_records(std::span<const Record> records, const rollout::Request& request) {
   rollout::Tally tally;
   for (const Record& record : records) {
     double total = 0;
@@ -81,11 +81,8 @@ rollout::Tally tally_records(const problem::Model& model, std::span<const Record
     for (std::size_t step = 0; step < record.steps(); ++step) {
       total += weight * record.rewards[step];
       weight *= request.discount;
-      bool saturated = true;
-      for (std::size_t i = 0; i < model.inputs.size(); ++i)
-        saturated = saturated && rollout::is_at_bound(model.inputs[i], record.proposed(step, i));
       const std::span<const double> state = row_at(record.states, step);
-      const auto [status, iterations, culprit] = record.outcomes[step];
+      const auto [status, iterations, culprit, saturated] = record.outcomes[step];
       if (tally.count_solve(status, iterations, saturated)) {
         tally.failures.push_back(
             {record.episode, static_cast<int>(step), status, culprit, {state.begin(), state.end()}});

@@ -18,6 +18,7 @@ struct Record {
     int status;
     int iterations;
     int culprit;
+    bool saturated;
   };
 
   std::int64_t episode = 0;
@@ -55,7 +56,6 @@ class Recorder {
 };
 
 // The returns, counts and failed solves, and if asked for the trajectories.
-rollout::Tally tally_records(const problem::Model& model, std::span<const Record> records,
-                             const rollout::Request& request);
+rollout::Tally tally_records(std::span<const Record> records, const rollout::Request& request);
 
 }  // namespace gnmpc::black_box

@@ -44,6 +44,7 @@ enum Outcome : int {
   // Of an infeasible problem: a row of the stage, or of the last node counted after them. Of another failure:
   // the kink that the plan lies on, or -1.
   kCulprit,
+  kSaturated,  // 1 if every input is at a bound
   kOutcomeSize,
 };
 

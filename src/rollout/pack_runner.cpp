@@ -10,8 +10,6 @@
 namespace gnmpc::rollout {
 namespace {
 
-constexpr double kAtBound = 1e-7;  // of the input's range, or of its value where the bounds are far apart
-
 std::vector<std::size_t> kernel_places(const problem::Model& model) {
   std::vector<std::size_t> places(model.states.size());
   std::size_t place = 0;
@@ -20,11 +18,6 @@ std::vector<std::size_t> kernel_places(const problem::Model& model) {
 }
 
 }  // namespace
-
-bool is_at_bound(const problem::Quantity& input, double value) {
-  const double distance = kAtBound * std::min(input.max - input.min, 1 + std::abs(value));
-  return value <= input.min + distance || value >= input.max - distance;
-}
 
 std::vector<std::size_t> true_states(const problem::Model& model, const Episodes& episodes) {
   std::vector<std::size_t> states;
@@ -139,9 +132,7 @@ void PackRunner::count_steps(std::int64_t episode, std::size_t lane, Tally& tall
     total += weight * rewards_(step, 0, lane);
     weight *= request_.discount;
     const auto outcome = [&](kernel::Outcome part) { return static_cast<int>(outcomes_(step, part, lane)); };
-    bool saturated = true;
-    for (std::size_t i = 0; i < actions_.columns(); ++i)
-      saturated = saturated && is_at_bound(model_.inputs[i], actions_(step, i, lane));
+    const bool saturated = outcome(kernel::kSaturated) != 0;
     if (!tally.count_solve(outcome(kernel::kStatus), outcome(kernel::kIterations), saturated)) continue;
     std::vector<double> state(static_cast<std::size_t>(model_.controller_states()));
     for (std::size_t i = 0; i < state.size(); ++i) state[i] = observation(step, i, lane);

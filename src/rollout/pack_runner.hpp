@@ -42,8 +42,6 @@ class PackRunner {
   runtime::AlignedMemory workspace_;
 };
 
-bool is_at_bound(const problem::Quantity& input, double value);
-
 // The states that --trajectories shows a second time as true(x): the hidden ones, and those seen with noise.
 std::vector<std::size_t> true_states(const problem::Model& model, const Episodes& episodes);
 

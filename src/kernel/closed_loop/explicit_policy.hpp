@@ -60,6 +60,12 @@ class ExplicitPolicy {
   void report(V* outcome) const {
     outcome[kStatus] = status_;
     outcome[kIterations] = outcome[kCulprit] = V{};
+    Mask<V> saturated = every_lane<V>();
+    for (int c = 0; c < M::kInputs; ++c) {
+      const V size = min(splat<V>(setup_->input_max[c] - setup_->input_min[c]), 1 + abs(action_[c]));
+      saturated = saturated && is_at_bound(*setup_, c, action_[c], size);
+    }
+    outcome[kSaturated] = saturated ? splat<V>(1) : V{};
   }
 
   Mask<V> differentiate(Mask<V> lanes, Sensitivities<M>& out) {

@@ -61,6 +61,12 @@ class MpcController {
     outcome[kStatus] = solver_.status;
     outcome[kIterations] = solver_.iterations;
     outcome[kCulprit] = solver_.culprit;
+    const Horizon<M>& horizon = solver_.horizon;
+    Mask<V> saturated = every_lane<V>();
+    for (int c = 0; c < M::kInputs; ++c)
+      saturated =
+          saturated && is_at_bound(*horizon.setup, c, action()[c], horizon.scaling.unit[M::kStates + c]);
+    outcome[kSaturated] = saturated ? splat<V>(1) : V{};
   }
 
   // Of lanes that the last find_step() left solved.

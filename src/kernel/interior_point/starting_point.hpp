@@ -10,6 +10,12 @@ V clip_input(const Setup& setup, int input, V value, V margin = V{}) {
   return min(max(value, setup.input_min[input] + margin), setup.input_max[input] - margin);
 }
 
+// `size` is how far the input may move. The barrier keeps an action some 1e-13 of that off its bound.
+template <class V>
+Mask<V> is_at_bound(const Setup& setup, int input, V value, V size) {
+  return min(value - setup.input_min[input], setup.input_max[input] - value) <= 1e-7 * size;
+}
+
 // The state that remembers an input, or -1.
 template <class M>
 constexpr int memory_of(int input) {

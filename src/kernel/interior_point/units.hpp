@@ -98,8 +98,8 @@ void lift_from_rest(const Horizon<M>& horizon, V* motion) {
     most = max(motion[j] / resting_motion(horizon, j), most);
   }
   const V reached = with_range > 0 ? with_range : without;
-  for (int j = 0; j < Horizon<M>::kSize; ++j)
-    assign(reached > 0 && reached < 1, motion[j], motion[j] / reached);
+  const V share = reached > 0 ? min(reached, splat<V>(1)) : splat<V>(1);
+  for (int j = 0; j < Horizon<M>::kSize; ++j) motion[j] /= share;
 }
 
 // `from_guess`: the plan has not been optimised yet, so the distance to the cost's own minimum counts too.
