@@ -154,7 +154,9 @@ def test_a_log_of_another_controller_is_warned_of(scalar, tmp_path):
 
 def test_a_huge_bound_is_explored_like_a_missing_one():
     def gradient(bounds):
-        problem = gnmpc.example("scalar", {"inputs": {"a": bounds}, "training": {"steps": 20, "episodes": 40}})
+        problem = gnmpc.example(
+            "scalar", {"inputs": {"a": bounds}, "training": {"steps": 20, "episodes": 40}}
+        )
         return gnmpc.evaluate(problem, derivatives="gradient", estimator="critic").gradient
 
     assert gradient({"min": -5, "max": 1e8}) == pytest.approx(gradient({"min": -5}), rel=1e-9)
