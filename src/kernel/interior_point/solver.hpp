@@ -234,10 +234,13 @@ class Solver {
   Mask<V> diagnose(Mask<V> lanes, Mask<V> stalled) {
     const Mask<V> stalled_for_good = stalled && !restarts_.may_restore();
     const Mask<V> out_of_iterations = restarts_.attempt_is_over(iterations, horizon.setup->max_iterations);
+    // Rounding may keep a lane from its first barrier update, where the noise is otherwise measured.
+    const Mask<V> spent = lanes && (stalled_for_good || out_of_iterations);
+    const V noise = any(spent) ? max(rounding_noise(horizon, Rounded::kVariables).plan, goal_.noise) : V{};
     const V cause = find_cause(Symptoms<V>{
         .step_not_finite = !is_finite(size_.in_units) || outside_domain_,
         .diverged = restarts_.has_diverged(largest_unit(horizon.scaling)),
-        .lost_in_rounding = goal_.noise > 30 * kMostError && (stalled_for_good || out_of_iterations),
+        .lost_in_rounding = spent && noise > 30 * kMostError,
         .stalled_for_good = stalled_for_good,
         .at_a_saddle = termination_.small_steps() > 4 && !is_harmless(regularisation, horizon.barrier),
         .out_of_iterations = out_of_iterations});
