@@ -131,9 +131,12 @@ def test_new_parameters_and_signals_act_as_in_the_librarys_controller(building):
 
 
 def test_every_action_is_within_the_bounds_and_has_a_status(building):
-    for room in (float("nan"), 1e300, float("-inf")):
+    for room in (float("nan"), -1e300, float("-inf")):
         status, action = building.step(room)
         assert status != 0 and 0 <= action.item() <= 12
+    # So warm a room needs no heat.
+    status, action = building.step(1e300)
+    assert status == 0 and action.item() == pytest.approx(0, abs=1e-9)
     assert (
         building.call("set_parameters", np.full(4, np.nan))
         == building.call("set_signal", 3, np.ones(1), 1)

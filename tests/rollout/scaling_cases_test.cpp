@@ -65,6 +65,38 @@ TEST(AwkwardNumbers, ATinyStartSaysNothingOfTheStatesSize) {
   }
 }
 
+// A room so cold that the heater changes its penalty by 1e-8 to 1e-20 of it. Full heat is still best.
+TEST(AwkwardNumbers, AnInputThatTheStateDwarfsIsStillOptimised) {
+  const CompiledProblem building = CompiledProblem::example("building");
+  for (const double room : {-1e8, -1e12, -1e15, -1e17, -1e20}) {
+    const Solution solution = building.solve({room}, 0);
+    ASSERT_EQ(solution.status, "solved") << room;
+    EXPECT_NEAR(solution.action[0], 12, 1e-6) << room;
+    EXPECT_LT(solution.iterations, 80) << room;
+  }
+}
+
+// The least effort that brings the oscillator to rest is linear in a small start, and zero at rest.
+TEST(AwkwardNumbers, AMarginOfRoundingSizeSaysNothingOfTheStatesSize) {
+  const CompiledProblem problem = CompiledProblem::from_text(R"toml(
+sample_time = 0.1
+states = { p = {}, v = {} }
+inputs.force = { min = -1.42, max = 1.41 }
+ode = { p = "v", v = "1.09 * (1 - p^2) * v - p + force" }
+[mpc]
+integrator = { method = "rk4", steps = 1 }
+horizon = 29
+stage_cost = "force^2"
+terminal_constraints = { rest = "[p, v] == 0" })toml");
+  const double gain = problem.solve({1e-3, 0}).action[0] / 1e-3;
+  for (const double start : {0.0, 1e-300, 1e-25, 1e-17, 1e-14, 1e-11}) {
+    const Solution solution = problem.solve({start, 0});
+    ASSERT_EQ(solution.status, "solved") << start;
+    EXPECT_NEAR(solution.action[0], gain * start, 1e-12) << start;
+    EXPECT_NEAR(solution.d_state(0, 0), gain, 1e-4 * std::abs(gain)) << start;
+  }
+}
+
 // With the band written as constraints, the released solver took 3,200 iterations.
 TEST(AwkwardNumbers, ANarrowSoftBandDoesNotShortenTheSteps) {
   const Evaluation loop = CompiledProblem::from_case("narrow-band").evaluate();
@@ -107,6 +139,26 @@ TEST(LinearProgrammes, AmongTiedPlansACentralOneIsTakenAndHasDerivatives) {
   EXPECT_LT(std::abs(solution.action[0]), 500);
   const double slope = (problem.solve({5050}).action[0] - problem.solve({4950}).action[0]) / 100;
   EXPECT_NEAR(solution.d_state(0, 0), slope, 1e-3 * std::abs(slope));
+}
+
+// The store is filled for nothing, by any plan, and then sells 0.5 an hour. So the tied hours have no
+// costate.
+TEST(LinearProgrammes, FreeHoursBeforeAFullStoreAreATieLikeAnyOther) {
+  const CompiledProblem problem = CompiledProblem::from_text(R"toml(
+states.charge = { min = 0, max = 20 }
+inputs.store = { min = -0.5, max = 0.5 }
+signals.price = "if(time() < 9, 0, 1)"
+next.charge = "charge + store"
+[mpc]
+horizon = 15
+stage_cost = "price * store"
+terminal_cost = "-0.001 * charge")toml");
+  for (int k = 0; k < 40; ++k) {
+    const Solution solution = problem.solve({16 + 0.1 * k});
+    ASSERT_EQ(solution.status, "solved") << k;
+    EXPECT_NEAR(solution.cost, -3.017, 1e-8) << k;
+    EXPECT_LT(solution.iterations, 30) << k;
+  }
 }
 
 // With n³ as the input the problem is convex.

@@ -66,6 +66,21 @@ constexpr double jitter(int node, int entry) {
   return (bits >> 31U != 0 ? -1 : 1) * (0.5 + (bits >> 16U & 0xFFU) / 512.0);
 }
 
+// The largest of a node's costate and its rows' pulls, by state. The Riccati recursion subtracts a row's
+// stiffness again in the stage before, so that stage has its rounding even where the costate is zero.
+template <class N, class V>
+void largest_pulls(const N& node, int k, V* pulls) {
+  using F = typename N::Function;
+  V weights[F::kOutputs];
+  fill_multipliers(node, k, weights);
+  for (int j = 0; j < N::kStates; ++j) {
+    pulls[j] = abs(node.iterate.costate[j]);
+    for (const int i : F::kJacobian.column[j]) {
+      if (i > 0) pulls[j] = max(abs(entry<F::kJacobian>(node.jacobian, i, j) * weights[i]), pulls[j]);
+    }
+  }
+}
+
 // The gradient's rounding counts for more the flatter the cost is. That of the variables does not.
 enum class Rounded { kGradient, kVariables };
 
@@ -78,6 +93,9 @@ template <class M, class V = typename M::V>
     auto& system = node.systems[kCorrection];
     V weights[F::kOutputs];
     fill_multipliers(node, k, weights);
+    V next_pulls[M::kStates] = {};
+    if (k + 1 < horizon.length) largest_pulls(horizon.stages[k + 1], k + 1, next_pulls);
+    if (k + 1 == horizon.length) largest_pulls(horizon.last, k + 1, next_pulls);
     int count = 0;
     const auto rounded = [&](Rounded part, V terms) {
       return part == source ? kRounding * jitter(k, count++) * terms : V{};
@@ -88,7 +106,7 @@ template <class M, class V = typename M::V>
         terms += abs(entry<F::kJacobian>(node.jacobian, i, j) * weights[i]);
       if constexpr (kIsStage<N>) {
         for (const int i : kTransition<M>.column[j])
-          terms += abs(entry<kTransition<M>>(node.transition.jacobian, i, j) * horizon.next_costate(k)[i]);
+          terms += abs(entry<kTransition<M>>(node.transition.jacobian, i, j) * next_pulls[i]);
       }
       system.gradient[j] = rounded(Rounded::kGradient, terms);
     }

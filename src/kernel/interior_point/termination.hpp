@@ -52,11 +52,12 @@ template <class M, class V = typename M::V>
 GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance) {
   constexpr double kRowChange = 0.1;
   constexpr double kMultiplierChange = 3e-5;
-  constexpr double kNegligibleGain = 1e-8;
   constexpr double kNegligibleResistance = 1e-9;
   const V violation = 0.01 * tolerance;  // what the proximal term may leave of a row's residual
   const Scaling<M>& scaling = horizon.scaling;
   const V barrier = horizon.absolute_barrier();
+  // Where the cost is flat, even a distant row's weight is all that holds the plan.
+  const V negligible_gain = clamp(1e-4 * horizon.least_pivot / scaling.cost, 0.0, 1e-8);
   Settled<V> settled{every_lane<V>(), every_lane<V>()};
   // Positive where a test fails.
   V rows = splat<V>(-1);
@@ -80,7 +81,7 @@ GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance) {
           max(scaling.proximity.least_resistance(kind, row, scales[i]), kNegligibleResistance * compliance);
       const auto judge_pair = [&](V slack, V slack_change, V dual, V dual_change) {
         rows = max(rows, abs(slack_change) - kRowChange * (slack + least_resistance * dual));
-        rows = max(rows, (abs(dual_change) - kRowChange * dual) * compliance - kNegligibleGain * slack);
+        rows = max(rows, (abs(dual_change) - kRowChange * dual) * compliance - negligible_gain * slack);
       };
       judge_pair(row.slack, change.slack, slack_dual(kind, row, scales[i]), change.dual);
       if (!is_elastic(kind)) return;

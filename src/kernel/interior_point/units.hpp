@@ -12,6 +12,13 @@ constexpr double kHeadroom = 4;
 // A unit this many times the plan's motion is measured again.
 constexpr double kOversized = 100;
 
+// A smaller change of variable j may be rounding: its own, or that of others where it rests at 0.
+template <class M, class V = typename M::V>
+V least_real_change(const Horizon<M>& horizon, int j) {
+  return 1e3 * kRounding *
+         max(abs(horizon.stages[0].iterate.w[j]), splat<V>(0.01 * min(horizon.setup->range[j], 1.0)));
+}
+
 // For each variable, the least change that uses up some constraint's margin, or else moves it as much as the
 // known motions do.
 template <class M, class V>
@@ -20,7 +27,10 @@ template <class M, class V>
   each_row_extent(horizon, [&](const auto& columns, const RowExtent<M>& extent) {
     V change = extent.value;
     for (const int j : columns) change = max(extent.slope[j] * motion[j], change);
-    for (const int j : columns) assign(change > 0, room[j], min(change / extent.slope[j], room[j]));
+    for (const int j : columns) {
+      const V needed = change / extent.slope[j];
+      assign(needed > least_real_change(horizon, j), room[j], min(needed, room[j]));
+    }
   });
 }
 
@@ -87,15 +97,26 @@ V resting_motion(const Horizon<M>& horizon, int j) {
   return range > 0 ? splat<V>(1e-5 * range) : 1e-8 * max(abs(horizon.stages[0].iterate.w[j]), splat<V>(1));
 }
 
+// Whether the states that an input drives move more than its whole range could make them.
+template <class M, class V>
+Mask<V> is_overpowered(const Horizon<M>& horizon, const V* motion, int j) {
+  V least = splat<V>(__builtin_inf());
+  for (const int i : IntegratorOf<M>::kJacobian.column[j])
+    least = min(motion[i] / horizon.coupling[i][j], least);
+  return is_finite(least) && least > horizon.length * horizon.setup->range[j];
+}
+
 // A plan at rest moves by rounding errors alone. Its motions are all raised, in proportion, until one is no
-// longer at rest: one with a range, if there is any.
+// longer at rest: one with a range, if there is any. An overpowered input is no sign of rest, as the barrier
+// alone may be holding it still.
 template <class M, class V>
 void lift_from_rest(const Horizon<M>& horizon, V* motion) {
   V with_range{};
   V without{};
   for (int j = 0; j < Horizon<M>::kSize; ++j) {
     V& most = plain_range(*horizon.setup, j) > 0 ? with_range : without;
-    most = max(motion[j] / resting_motion(horizon, j), most);
+    const Mask<V> counts = j < M::kStates ? every_lane<V>() : !is_overpowered(horizon, motion, j);
+    assign(counts, most, max(motion[j] / resting_motion(horizon, j), most));
   }
   const V reached = with_range > 0 ? with_range : without;
   const V share = reached > 0 ? min(reached, splat<V>(1)) : splat<V>(1);
@@ -107,15 +128,12 @@ template <class M, class V>
 [[gnu::noinline]] void estimate_motion(const Horizon<M>& horizon, const Survey<M>& survey, bool from_guess,
                                        V* motion) {
   const Setup& setup = *horizon.setup;
-  const V* first = horizon.stages[0].iterate.w;
   Mask<V> still = every_lane<V>();
   for (int j = 0; j < Horizon<M>::kSize; ++j) {
     V pull{};
     if (from_guess) keep_largest(pull, survey.slope[j] / survey.curvature[j]);
     const V seen = max(max(survey.travel[j], survey.violation[j]), min(pull, splat<V>(setup.range[j])));
-    motion[j] = max(
-        seen > 1e3 * kRounding * max(abs(first[j]), splat<V>(0.01 * min(setup.range[j], 1.0))) ? seen : V{},
-        horizon.scaling.least_motion[j]);
+    motion[j] = max(seen > least_real_change(horizon, j) ? seen : V{}, horizon.scaling.least_motion[j]);
     still = still && motion[j] == 0;
   }
   const auto by_bounds = [&](int j) {
