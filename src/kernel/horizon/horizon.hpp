@@ -138,6 +138,7 @@ template <class M>
 struct Scaling {
   using V = typename M::V;
   V cost;
+  V own_cost;                         // what `cost` would be without the pull of the rows
   V motion[M::kStates + M::kInputs];  // how far each variable typically moves
   V least_motion[M::kStates +
                  M::kInputs];  // what the episode has shown of that, for when the plan is at rest

@@ -24,6 +24,8 @@ Mask<V> is_flat(const Horizon<M>& horizon) {
 template <class M, class V = typename M::V>
 Mask<V> accuracy_is_in_doubt(const Horizon<M>& horizon, const Goal<V>& goal) {
   Mask<V> doubt = is_flat(horizon) || goal.barrier > kFinalBarrier || goal.noise > 0.01 * kStepTolerance;
+  // Rows with no room between them have multipliers of any size, and the barrier follows those.
+  doubt = doubt || horizon.scaling.cost > 1e3 * horizon.scaling.own_cost;
   GNMPC_UNROLL
   for (int i = 0; i < Horizon<M>::kSize; ++i)
     doubt = doubt || abs(horizon.stages[0].iterate.w[i]) > 1e6 * horizon.scaling.unit[i];

@@ -12,16 +12,18 @@ void each_row_scale(Scaling<M>& scaling, const Visit& visit) {
   for (int i = 0; i + 1 < M::Terminal::kOutputs; ++i) visit(scaling.terminal_rows[i], M::Terminal::kRow[i]);
 }
 
+// Rows that pull this much harder than the cost does set the scale of the rounding errors.
+constexpr double kOverwhelming = 1e3;
+
+// `pull` is the most that a step of one unit costs at a row's multiplier.
 template <class M, class V>
-void set_cost_scale(Scaling<M>& scaling, Mask<V> lanes, V cost) {
-  assign(lanes, scaling.cost, cost);
+void set_cost_scale(Scaling<M>& scaling, Mask<V> lanes, V own, V pull) {
+  assign(lanes, scaling.own_cost, own);
+  assign(lanes, scaling.cost, max(pull / kOverwhelming, own));
   each_row_scale(scaling, [&](RowScale<V>& row, const Row& /*kind*/) {
     row.compliance = row.size * row.size / scaling.cost;
   });
 }
-
-// Rows that pull this much harder than the cost does set the scale of the rounding errors.
-constexpr double kOverwhelming = 1e3;
 
 // The most that a broken row pays, and how hard it pulls. The rows must have been evaluated.
 template <class V>
@@ -111,7 +113,7 @@ template <class M, class V = typename M::V>
       assign(lanes, row.penalty, kFirstPenalty * penalty_factor * cost / row.size);
   });
   const PenaltyPaid<V> penalty = largest_penalty(horizon);
-  set_cost_scale(scaling, lanes, max(penalty.force / kOverwhelming, cost));
+  set_cost_scale(scaling, lanes, cost, penalty.force);
   V linear{};
   for (int j = 0; j < Horizon<M>::kSize; ++j) {
     const V unit = natural_unit(horizon, survey, j);
@@ -128,13 +130,13 @@ template <class M, class V = typename M::V>
   take_survey(horizon, survey);
   const Mask<V> oversized = update_units(horizon, lanes, survey);
   measure_rows(horizon, lanes);
-  V cost = measure_cost(horizon, survey);
+  V pull{};
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     NodeType<decltype(node)>::each_row(k, [&](int i, RowKind kind) {
-      if (is_elastic(kind)) cost = max(abs(node.iterate.rows[i].dual) * scales[i].size / kOverwhelming, cost);
+      if (is_elastic(kind)) pull = max(abs(node.iterate.rows[i].dual) * scales[i].size, pull);
     });
   });
-  set_cost_scale(horizon.scaling, lanes, cost);
+  set_cost_scale(horizon.scaling, lanes, measure_cost(horizon, survey), pull);
   return oversized;
 }
 

@@ -154,7 +154,10 @@ class Solver {
     const V size = size_.in_units;
     const KinkContact<V> contact = find_contact(horizon);
     const V smoothing = horizon.scaling.smoothing;
-    const Mask<V> negligible = size < goal_.tolerance() && has_settled(contact, size, smoothing, goal_, 0.03);
+    Mask<V> negligible = size < goal_.tolerance() && has_settled(contact, size, smoothing, goal_, 0.03);
+    // A convex quadratic programme needs no line search, and among tied plans its merit is mostly noise.
+    if constexpr (M::kIsQuadratic)
+      negligible = negligible || (regularisation == 0 && horizon.barrier < kHighestGoal);
     const StepLimits<V> taken = line_search(horizon, filter_, lanes && is_finite(size), negligible);
     const Mask<V> stalled = restarts_.has_stalled(lanes, taken.primal);
     const Mask<V> outgrown = restarts_.has_outgrown(lanes, travel_in_units(horizon));
