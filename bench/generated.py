@@ -79,7 +79,7 @@ def _mean_and_worst(iterations: list[int]) -> str:
 def _print_line(name: str, cells: list[object]) -> None:
     widths = (max(map(len, column.split())) + 2 for column in COLUMNS)
     print(
-        f"{name:<28}" + "".join(f"{cell:>{width}}" for cell, width in zip(cells, widths, strict=True)),
+        f"{name:<32}" + "".join(f"{cell:>{width}}" for cell, width in zip(cells, widths, strict=True)),
         flush=True,
     )
 

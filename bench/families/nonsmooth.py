@@ -8,7 +8,7 @@ from bench.families.problem import Problem, Twin, between, tables
 from bench.oracle.document import Table
 
 
-def _epigraph(written: Table, height: Table, stage_cost: str, **constraints: str) -> Table:
+def _epigraph(written: Table, height: Table, stage_cost: str, **constraints: object) -> Table:
     """With a last input `t`, which the constraints hold above the nonsmooth term."""
     mpc = written["mpc"] | {"stage_cost": stage_cost, "constraints": constraints}
     return written | {"inputs": written["inputs"] | {"t": height}, "mpc": mpc}
@@ -133,3 +133,69 @@ def inflection(random: Generator) -> Problem:
     )
     twin = Twin(written | {"inputs": {"force": between(-1, 1)}, "define": numbers}, inputs=lambda _, n: n**3)
     return Problem(written, starts_within(random, [-4, -1], [4, 1]), twin, convex=True)
+
+
+def peak_charge(random: Generator) -> Problem:
+    """Three stores on one feeder pay for the largest of their powers. Some hours are free, so plans tie."""
+    horizon = random.integers(8, 21)
+    written = tables(
+        states={"energy": between([0, 0, 0], 4)},
+        inputs={"power": between([0, 0, 0], 1)},
+        define={
+            "use": random.choice([0.05, 0.1]),
+            "peak": random.choice([0.1, 0.3, 1]),
+            "feeder": random.choice([1, 1.6, 3]),
+            "reserve": random.choice([1, 2]),
+        },
+        signals={"price": {"values": np.repeat(random.choice([0.0, 1.0], 5), 4)[:horizon]}},
+        next={"energy": "energy + power - use"},
+        horizon=horizon,
+        stage_cost="price * sum(power) + peak * max(power[0], max(power[1], power[2]))",
+        constraints={"shared": "sum(power) <= feeder", "ready": {"rule": "energy >= reserve", "penalty": 2}},
+    )
+    twin = Twin(
+        _epigraph(
+            written, {}, "price * sum(power) + peak * t", above="power <= t", **written["mpc"]["constraints"]
+        ),
+        inputs=lambda _, power: np.column_stack([power, power.max(axis=1)]),
+    )
+    starts = starts_within(random, [0.5, 0.5, 0.5], 3.5)
+    starts[::2, 1] = starts[::2, 0]
+    return Problem(written, starts, twin, convex=True)
+
+
+def _constrained(random: Generator, written: Table, twin: Table) -> Problem:
+    """A regulator with these constraints. They read `small` and `large`, limits of either size."""
+    limits = {"small": log_uniform(random, 1e-3, 0.3), "large": random.uniform(0.3, 1.2)}
+    regulator = _regulator(random, "sumsq(x) + r * sumsq(u)", **limits)
+    kinked, smooth = (regulator | {"mpc": regulator["mpc"] | each} for each in (written, twin))
+    return Problem(kinked, starts_within(random, [-2, -2], 2), Twin(smooth), convex=True)
+
+
+def absolute_constraints(random: Generator) -> Problem:
+    """A budget on the inputs' 1-norm, and a narrow soft band to end in."""
+    band = {"rule": "abs(x) <= small", "penalty": 20}
+    sides = {"rule": "concat(x, -x) <= small", "penalty": 20}
+    return _constrained(
+        random,
+        {"constraints": {"budget": "sum(abs(u)) <= large"}, "terminal_constraints": {"band": band}},
+        {
+            "constraints": {"budget": "[[1, 1], [1, -1], [-1, 1], [-1, -1]] @ u <= large"},
+            "terminal_constraints": {"band": sides},
+        },
+    )
+
+
+def norm_constraints(random: Generator) -> Problem:
+    """A limit on the inputs' norm, and a ball to end in that may be narrower than the rounded norm's tip."""
+    return _constrained(
+        random,
+        {
+            "constraints": {"thrust": "sqrt(sumsq(u)) <= large"},
+            "terminal_constraints": {"ball": "sqrt(sumsq(x)) <= small"},
+        },
+        {
+            "constraints": {"thrust": "sumsq(u) <= large^2"},
+            "terminal_constraints": {"ball": "sumsq(x) / small <= small"},
+        },
+    )

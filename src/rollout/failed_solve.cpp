@@ -49,8 +49,14 @@ std::string name_kink(const Model& model, const runtime::MpcKink& kink) {
   return fmt::format("a {} of the controller's expressions", noun);
 }
 
-std::string_view reformulation(KinkKind kind) {
-  switch (kind) {
+std::string_view reformulation(kernel::KinkUse use) {
+  if (use.kind == KinkKind::kCorner && !use.in_dynamics) {
+    return "Where the cost or a constraint wants max(a, b) small, put a new input t in its place, with the "
+           "constraints t >= a and t >= b; abs(x) is max(x, -x). Or smooth the kink, with sqrt(x^2 + "
+           "width^2) "
+           "for abs(x)";
+  }
+  switch (use.kind) {
     case KinkKind::kJump:
       return "Replace a comparison such as x > 0 by the smooth step 0.5 * (1 + tanh(x / width)); or, if it "
              "only picks "
@@ -153,7 +159,7 @@ std::string explain_no_derivative(const runtime::Kernel& kernel) {
   for (const runtime::MpcKink& kink : kernel.generated().kinks) {
     if (kink.use.kind == KinkKind::kRoot)
       return fmt::format("{}: {} may be infinitely steep. {}", cause, name_kink(model, kink),
-                         reformulation(kink.use.kind));
+                         reformulation(kink.use));
   }
   if (const std::vector<std::string> idle = inputs_without_weight(model); !idle.empty())
     return fmt::format("{}: the optimum may not be unique. Give {} some weight in the cost", cause,
@@ -172,8 +178,7 @@ std::string explain_status(const runtime::Kernel& kernel, int status, int culpri
   const auto unless_on_a_kink = [&](std::string_view cause, std::string_view remedy) {
     if (culprit < 0) return fmt::format("{}. {}", cause, remedy);
     const runtime::MpcKink& kink = kernel.generated().kinks.at(static_cast<std::size_t>(culprit));
-    return fmt::format("{}; the plan lies on {}. {}", cause, name_kink(model, kink),
-                       reformulation(kink.use.kind));
+    return fmt::format("{}; the plan lies on {}. {}", cause, name_kink(model, kink), reformulation(kink.use));
   };
   switch (status) {
     case kernel::kInfeasible:

@@ -55,6 +55,19 @@ TEST(LineSearch, KeepsSlacksPositiveAndLowersTheMeritOrTheInfeasibility) {
   for (const StageNode<M>& stage : stages) EXPECT_GT(stage.iterate.rows[0].slack[0], 0);
 }
 
+TEST(CycleWatch, HalvesStepsThatRepeatAcrossAKinkUntilTheyNoLongerCrossIt) {
+  CycleWatch<Two> watch{};
+  const Two crossing = splat<Two>(2);
+  watch.longest_step(kBoth, Two{1, 1}, crossing);
+  watch.longest_step(kBoth, Two{3, 0.5}, crossing);
+  const Two third = watch.longest_step(kBoth, Two{1, 0.25}, crossing);
+  EXPECT_EQ(third[0], 0.5);
+  EXPECT_EQ(third[1], 1);
+  EXPECT_EQ(watch.longest_step(kBoth, splat<Two>(0.1), splat<Two>(0.01))[0], 1);
+  watch.reset(kBoth);
+  EXPECT_EQ(watch.longest_step(kBoth, splat<Two>(1), crossing)[0], 1);
+}
+
 TEST(BarrierUpdate, IsLinearAtFirstAndThenSuperlinear) {
   const Two reduction = barrier_reduction(Two{1, 1e-6});
   EXPECT_DOUBLE_EQ(reduction[0], 0.05);

@@ -153,6 +153,26 @@ def test_gnmpc_passes_a_sample(binary: Path, tmp_path: Path) -> None:
     assert findings.row()["gnmpc"] == findings.row()["ipopt"] == 20
 
 
+@pytest.mark.parametrize(
+    ("family", "seed", "index", "most_iterations"),
+    [
+        ("degenerate-pinned", 0, 7, 80),  # multipliers of any size
+        ("linear-battery", 1, 5, 60),  # a merit that is all noise
+        ("nonsmooth-inflection", 2, 5, 200),  # inflections whose falls cancel
+        ("nonsmooth-peak-charge", 0, 1, 300),  # ties along a kink's tail
+        ("nonsmooth-peak-charge", 0, 7, 300),  # a cost that the kinks' widths would spoil
+    ],
+)
+def test_gnmpc_passes_the_hardest_known(
+    family: str, seed: int, index: int, most_iterations: int, binary: Path, tmp_path: Path
+) -> None:
+    problem, file = draw_problem(family, seed, index), tmp_path / "problem.toml"
+    judge = Judge(problem, file, tmp_path)
+    verdicts = judge.verdicts(Product(binary).solve(file, problem.starts.tolist(), []))
+    assert [each.evidence for each in verdicts if each.fault] == []
+    assert max(each.iterations for each in verdicts if each.status == "solved") <= most_iterations
+
+
 def test_a_program_that_gives_no_result_fails_every_start(tmp_path: Path) -> None:
     findings = examine(Product(tmp_path / "missing"), "equality-linear", seed=0, problems=1, cache=tmp_path)
     assert len(findings.exceptions) == findings.row()["ipopt"] > 0

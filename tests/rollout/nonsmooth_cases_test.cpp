@@ -93,12 +93,75 @@ TEST(Kinks, InACostOrAConstraintHoldTheOptimumOnlyWhileTheyAreStrongEnough) {
     const Solution solution = CompiledProblem::from_text(kOneStepOfKinks, settings).solve({0});
     ASSERT_EQ(solution.status, "solved");
     EXPECT_TRUE(is_close(solution.action, action, 0, 1e-6));
-    EXPECT_TRUE(is_close(solution.d_parameters.values, slopes, 0, 1e-4));
+    // At g = 0.01 from the norm's tip, its rounding changes the slopes by w ε / g², with ε up to 5e-9.
+    EXPECT_TRUE(is_close(solution.d_parameters.values, slopes, 0, 2.5e-4));
   };
   expect_action({}, {2.4, 3.2, 0.5}, {-0.6, -0.8, 0});
   expect_action({"parameters.w=4.99", "define.buy=2"}, {0.006, 0.008, 0}, {-0.6, -0.8, 0});
   expect_action({"parameters.w=6", "define.buy=3", "define.sell=2"}, {0, 0, -1}, {0, 0, 0});
   expect_action({"parameters.w=0", "define.most=0.5"}, {0, 0.5, 0.5}, {0, 0, 0});
+}
+
+// The point nearest to (3, 1) in a diamond, in a box, and with a price on each input's excess.
+TEST(Kinks, AbsoluteValuesAndMaximaInConstraintsAreExactAndNeedNoSmoothing) {
+  const auto solve = [](double diamond, double box, double band) {
+    CompiledProblem problem = CompiledProblem::from_text(R"toml(
+states = { x = {} }
+inputs = { u = { size = 2 } }
+parameters = { diamond = 9, box = 9, band = 9 }
+next = { x = "x" }
+[mpc]
+horizon = 1
+stage_cost = "sumsq(u - [3, 1])"
+[mpc.constraints]
+in_diamond = "sum(abs(u)) <= diamond"
+in_box = "max(abs(u[0]), 2 * abs(u[1])) <= box"
+in_band = { rule = "abs(u) <= band", penalty = 3 })toml");
+    EXPECT_THAT(problem.kernel.generated().kinks, IsEmpty());
+    problem.parameters = {diamond, box, band};
+    return problem.solve({0});
+  };
+  EXPECT_TRUE(is_close(solve(3, 9, 9).action, {2.5, 0.5}, 1e-9));
+  EXPECT_TRUE(is_close(solve(3, 9, 9).d_parameters.values, {0.5, 0, 0, 0.5, 0, 0}, 1e-6));
+  EXPECT_TRUE(is_close(solve(1e-6, 9, 9).action, {1e-6, 0}, 1e-4));
+  EXPECT_TRUE(is_close(solve(9, 1, 9).action, {1, 0.5}, 1e-9));
+  EXPECT_TRUE(is_close(solve(9, 9, 0.2).action, {1.5, 0.2}, 1e-9));
+  // A band of negative width is broken everywhere, at the same slope.
+  EXPECT_TRUE(is_close(solve(9, 9, -0.2).action, {1.5, 0}, 1e-9));
+  EXPECT_THAT(solve(-1, 9, 9).message, HasSubstr("in_diamond"));
+}
+
+// A stage in SI units, which must end within a ball that is narrower than the norm's first rounding.
+TEST(Kinks, ANormInAConstraintMayBeTighterThanItsFirstWidth) {
+  expect_sound_loop(CompiledProblem::from_text(R"toml(
+sample_time = 0.0002
+states = { x = {}, v = {} }
+inputs.force = { min = -400, max = 400 }
+parameters.log_r = 0
+ode = { x = "v", v = "(force - 3e3 * x - 40 * v) / 22" }
+plant.reward = "-(x / 1e-7)^2 - 1e-4 * force^2"
+plant.initial = { x = "uniform(-3e-6, 3e-6)", v = "uniform(-1e-3, 1e-3)" }
+training.steps = 20
+[mpc]
+horizon = 25
+stage_cost = "1e14 * x^2 + 1e-3 * exp(log_r) * force^2"
+terminal_constraints.slow = "sqrt(v^2 + (100 * x)^2) <= 1e-5"
+integrator = { method = "rk4", steps = 1 })toml"));
+}
+
+// The last two errors are only in the exact outer max(), which sees them through the rounded inner kinks.
+TEST(Kinks, TheLargestOfFourErrorsInUnlikeUnitsIsMinimised) {
+  expect_sound_loop(CompiledProblem::from_text(R"toml(
+states.x = { size = 4 }
+inputs.u = { size = 2, min = -1, max = 1 }
+parameters.w = 1
+define = { unit = [1e4, 2, 0.05, 1e-4], d = "x / unit" }
+next.x = "x + unit * (-0.1 * d + 0.3 * [u[0], u[0] - u[1], u[1], 0.2 * d[0]])"
+plant = { reward = "-sumsq(d)", initial = { x = "unit * uniform(-2, 2)" } }
+training.steps = 10
+[mpc]
+horizon = 15
+stage_cost = "max(max(w * abs(d[0]), abs(d[1])), max(abs(d[2]), abs(d[3]))) + 0.01 * sumsq(u)")toml"));
 }
 
 // The optimum would be just above the threshold, where no plan attains it.

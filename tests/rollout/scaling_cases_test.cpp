@@ -161,6 +161,28 @@ terminal_cost = "-0.001 * charge")toml");
   }
 }
 
+// Two feeds are alike, so every plan has ties. Each warm solve inherits the barrier of the one before.
+TEST(LinearProgrammes, TiesStayAsAccurateOverALongEpisode) {
+  const Evaluation loop = CompiledProblem::from_text(R"toml(
+states = { sulphur = { max = 1e-5, penalty = 1e9 }, octane = {} }
+inputs.x = { size = 4, min = 0, max = 1 }
+parameters.margin = 0.2
+define.cost = "dot([90, 60, 60, 75], x)"
+next.sulphur = "0.7 * sulphur + 0.3 * dot([2e-6, 3e-5, 3e-5, 8e-6], x)"
+next.octane = "0.7 * octane + 0.3 * dot([99, 88, 88, 93], x)"
+training = { steps = 300, episodes = 8 }
+[plant]
+reward = "-cost"
+initial = { sulphur = "uniform(2e-6, 1.2e-5)", octane = "uniform(92, 96)" }
+noise.octane = "normal(0, 0.2)"
+[mpc]
+horizon = 10
+stage_cost = "cost"
+constraints = { whole = "sum(x) == 1", grade = { rule = "octane >= 94 + margin", penalty = 200 } })toml")
+                              .evaluate(Derivatives::kGradient);
+  EXPECT_THAT(loop.failures, IsEmpty());
+}
+
 // With n³ as the input the problem is convex.
 TEST(HardProblems, AnInflectionIsNotAMinimum) {
   const Solution solution = CompiledProblem::from_case("cubic").solve({3, 0});

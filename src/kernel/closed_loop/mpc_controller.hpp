@@ -149,7 +149,7 @@ class MpcController {
     constexpr double kSteep = 1e3;
     const Scaling<M>& scaling = solver_.horizon.scaling;
     V steepest{};
-    for (int c = 0; kKinks < M >> 0 && c < M::kInputs; ++c) {
+    for (int c = 0; kHasKinks<M> && c < M::kInputs; ++c) {
       for (int i = 0; i < M::kStates; ++i)
         steepest =
             max(abs(found.state[c][i]) * scaling.unit[i] * scaling.inverse_unit[M::kStates + c], steepest);

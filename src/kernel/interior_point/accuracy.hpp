@@ -15,6 +15,11 @@ constexpr double kFlat = 1e-4;
 // An action that is uncertain by more than this share of its unit is not called solved.
 constexpr double kMostError = 3e-5;
 
+// Among tied plans the barrier stops where the step's rounding reaches this. Kinks stay 30 times as wide as
+// that, and their tails, of the order of the width's square, must weigh far less than the barrier.
+template <class M>
+constexpr double kTieNoise = (kHasKinks<M> ? 0.003 : 0.1) * kStepTolerance;
+
 template <class M, class V = typename M::V>
 Mask<V> is_flat(const Horizon<M>& horizon) {
   return horizon.least_pivot < kFlat * horizon.scaling.cost;
@@ -22,10 +27,11 @@ Mask<V> is_flat(const Horizon<M>& horizon) {
 
 // The lanes in which the usual barrier and tolerance may not give the usual accuracy.
 template <class M, class V = typename M::V>
-Mask<V> accuracy_is_in_doubt(const Horizon<M>& horizon, const Goal<V>& goal) {
+Mask<V> accuracy_is_in_doubt(Horizon<M>& horizon, const Goal<V>& goal) {
   Mask<V> doubt = is_flat(horizon) || goal.barrier > kFinalBarrier || goal.noise > 0.01 * kStepTolerance;
   // Rows with no room between them have multipliers of any size, and the barrier follows those.
   doubt = doubt || horizon.scaling.cost > 1e3 * horizon.scaling.own_cost;
+  if constexpr (kHasKinks<M>) doubt = doubt || find_contact(horizon).beside_tip;
   GNMPC_UNROLL
   for (int i = 0; i < Horizon<M>::kSize; ++i)
     doubt = doubt || abs(horizon.stages[0].iterate.w[i]) > 1e6 * horizon.scaling.unit[i];
@@ -140,26 +146,49 @@ template <class M, class V = typename M::V>
   return find_response(horizon);
 }
 
-// Extends the Newton step along the central path to μ = 0. It follows barrier_bias().
+// Likewise for the kinks' widths.
 template <class M, class V = typename M::V>
-void remove_bias(Horizon<M>& horizon, Mask<V> lanes) {
-  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
+[[gnu::noinline]] Deviation<V> smoothing_bias(Horizon<M>& horizon) {
+  constexpr double kNudge = 0.1;  // a smaller one would magnify the rounding noise
+  write_widths(horizon, (1 - kNudge) * horizon.scaling.smoothing);
+  linearise(horizon);
+  each_right_hand_side(horizon, [](V& value, V& kept) { kept = value; });
+  write_widths(horizon, horizon.scaling.smoothing);
+  linearise(horizon);
+  each_right_hand_side(horizon, [](V& value, V& kept) { kept = (value - kept) / kNudge; });
+  return find_response(horizon);
+}
+
+// Extends the Newton step along the central path to μ = 0, and to kinks of no width.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] void remove_bias(Horizon<M>& horizon, Mask<V> lanes) {
+  const auto subtract = [&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
     V* step = node.systems[kNewton].dw;
     for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j)
       assign(lanes, step[j], step[j] - node.systems[kCorrection].dw[j]);
-  });
+  };
+  if (!any(lanes)) return;
+  barrier_bias(horizon);
+  horizon.each_node(subtract);
+  if constexpr (kHasKinks<M>) {
+    smoothing_bias(horizon);
+    horizon.each_node(subtract);
+  }
 }
 
 template <class V>
 struct Accuracy {
   Deviation<V> noise, bias;
+  V step;                 // the Newton step's size; so much of the bias is only the iterate's own error
   Mask<V> cost_is_exact;  // the barrier adds next to nothing to the cost
 
   // The bias over what is allowed. A lower barrier would gain nothing once its bias is below the noise. Later
   // stages matter through the action and the cost.
   [[nodiscard]] V excess() const {
-    const V allowed = max(noise.plan, splat<V>(0.1 * kStepTolerance));
-    return max(bias.action / allowed, bias.plan / max(cost_is_exact ? splat<V>(1e-4) : V{}, allowed));
+    const V allowed = max(max(noise.plan, 2 * step), splat<V>(0.1 * kStepTolerance));
+    // Among tied plans, each digit that they gain costs the action one.
+    const V later = noise.plan > 0.01 * kStepTolerance ? splat<V>(1e-2) : splat<V>(1e-4);
+    return max(bias.action / allowed, bias.plan / max(cost_is_exact ? later : V{}, allowed));
   }
 
   // The tail of a heavily discounted plan would lower the barrier for ever. This is 1e-16 of its usual end.
@@ -174,15 +203,21 @@ struct Accuracy {
 };
 
 template <class M, class V = typename M::V>
-Accuracy<V> measure_accuracy(Horizon<M>& horizon) {
+Accuracy<V> measure_accuracy(Horizon<M>& horizon, V step) {
   V cost{};
   horizon.each_node(
       [&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) { cost += abs(node.values[0]); });
   const Deviation<V> first = rounding_noise(horizon, Rounded::kGradient);
   const Deviation<V> second = rounding_noise(horizon, Rounded::kVariables);
+  V tilt{};
+  if constexpr (kHasKinks<M>) tilt = smoothing_bias(horizon).plan;
+  Deviation<V> bias = barrier_bias(horizon);
+  // The tails of rounded kinks tilt a tie. A lower barrier would only follow that false slope.
+  zero_all<V>(bias.plan < tilt, bias);
   // Each active row adds μ.
   return {{first.plan + second.plan, first.action + second.action},
-          barrier_bias(horizon),
+          bias,
+          step,
           horizon.length * horizon.absolute_barrier() < 1e-9 * cost};
 }
 

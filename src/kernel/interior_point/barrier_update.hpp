@@ -32,12 +32,24 @@ V barrier_reduction(V barrier) {
 // The highest barrier at which a solve may end. A weight 1e-12 of the largest still shows against it.
 constexpr double kHighestGoal = 1e-7;
 
+// The lanes whose step is safe, while the merit is too noisy to judge it. Among tied plans that holds for
+// longer steps than elsewhere: any in a convex quadratic programme, and short ones that cross no kink.
+template <class M, class V>
+Mask<V> needs_no_search(const Horizon<M>& horizon, const Goal<V>& goal, V size, const KinkContact<V>& contact,
+                        V regularisation) {
+  const Mask<V> negligible =
+      size < goal.tolerance() && has_settled(contact, size, horizon.scaling.smoothing, goal, 0.03);
+  const Mask<V> ending = regularisation == 0 && horizon.barrier < kHighestGoal;
+  if constexpr (M::kIsQuadratic) return negligible || ending;
+  return negligible ||
+         (ending && contact.near && !contact.within_step && contact.change < kCreep && size < 0.1);
+}
+
 // Among tied plans only the barrier holds the iterate, so the step's rounding `noise` grows as μ falls. μ
-// then falls no further at once than keeps the noise at a tenth of the tolerance, but always tenfold.
+// then falls no further at once than keeps the noise at `most_noise`, but always tenfold.
 template <class V>
-V barrier_reduction(V barrier, V noise) {
-  return max(barrier_reduction(barrier),
-             min(min(noise / (0.1 * kStepTolerance), kHighestGoal / barrier), splat<V>(0.1)));
+V barrier_reduction(V barrier, V noise, double most_noise) {
+  return max(barrier_reduction(barrier), min(min(noise / most_noise, kHighestGoal / barrier), splat<V>(0.1)));
 }
 
 // Narrows the kinks' widths towards `least`: tenfold where the plan is near one, else with the barrier.
@@ -65,18 +77,20 @@ template <class M, class V = typename M::V>
   Scaling<M>& scaling = horizon.scaling;
   const V noise = rounding_noise(horizon, Rounded::kGradient).plan;
   const V fixed_noise = rounding_noise(horizon, Rounded::kVariables).plan;
-  const V reduction = barrier_reduction(horizon.barrier, noise);
+  const V reduction = barrier_reduction(horizon.barrier, noise, kTieNoise<M>);
   const V before = horizon.absolute_barrier();
   V lowered = reduction * before;
-  if constexpr (kHasKinks<M>)
-    lowered = follow_kinks(
-        horizon, lanes, lowered,
-        max(proximity_for(noise + kFixedShare * fixed_noise, V{}).share, splat<V>(kLeastSmoothing<M>)));
+  if constexpr (kHasKinks<M>) {
+    // A kink stiffer than the proximal term lets the duals of the rows on it converge only by creeping.
+    const V coming_noise = noise / max(reduction, goal.barrier / horizon.barrier) + kFixedShare * fixed_noise;
+    lowered = follow_kinks(horizon, lanes, lowered,
+                           max(proximity_for(coming_noise, V{}).share, splat<V>(kLeastSmoothing<M>)));
+  }
   const Mask<V> wrong_units = update_scaling(horizon, lanes);
   assign(lanes, horizon.barrier, max(lowered / scaling.cost, goal.barrier));
   const V fall = min(horizon.absolute_barrier() / before, splat<V>(1));
   assign(lanes, goal.noise, noise / fall + fixed_noise);
-  assign(lanes && noise / fall > 0.05 * kStepTolerance && horizon.barrier < 2 * kHighestGoal, goal.barrier,
+  assign(lanes && noise / fall > 0.5 * kTieNoise<M> && horizon.barrier < 2 * kHighestGoal, goal.barrier,
          horizon.barrier);
   assign_all<V>(
       lanes, scaling.proximity,

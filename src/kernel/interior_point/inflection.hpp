@@ -66,31 +66,51 @@ V lagrangian_change(Horizon<M>& horizon, Mask<V> lanes, N& node, const RowScale<
   return inside && is_finite(change) ? change : V{};
 }
 
+// Turns that direction round at the stages whose trial point lies against it. Returns its new size.
+template <class M, class V = typename M::V>
+V turn_towards_trial(Horizon<M>& horizon, Mask<V> lanes) {
+  for (int k = 0; k < horizon.length; ++k) {
+    StageNode<M>& stage = horizon.stages[k];
+    auto& system = stage.systems[kCorrection];
+    V along{};
+    for (int j = M::kStates; j < Horizon<M>::kSize; ++j)
+      along += (stage.trial.w[j] - stage.iterate.w[j]) * system.dw[j];
+    for (V& part : system.feedforward) assign(lanes && along < 0, part, -part);
+  }
+  return solve_forwards(horizon, kCorrection).in_units;
+}
+
 // Returns by how much the Lagrangian falls to one side, or 0. Each node's trial point then lies well along
 // the side that suits that node.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] V find_inflection(Horizon<M>& horizon, Mask<V> lanes, V regularisation) {
   constexpr double kReach = 0.03;  // in units; a cubic term of 1e-7 of the cost's scale shows there
   constexpr double kEscape = 5;    // times as far
-  const V length = kReach / find_flat_direction(horizon, regularisation);
-  V forwards{};
-  V backwards{};
-  V terms{};
-  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
-    V changes[2];
-    for (int side = 0; side < 2; ++side)
-      changes[side] = lagrangian_change(horizon, lanes, node, scales, k, side == 0 ? length : -length, terms);
-    forwards += changes[0];
-    backwards += changes[1];
-    const V escape = kEscape * (changes[0] < changes[1] ? length : -length);
-    for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j) {
-      node.trial.w[j] = node.iterate.w[j] +
-                        (min(changes[0], changes[1]) < 0 ? escape * node.systems[kCorrection].dw[j] : V{});
-    }
-  });
-  const V negligible = 1e3 * kRounding * terms + 10 * horizon.length * horizon.absolute_barrier();
-  const V fall = -min(forwards, backwards);
-  return lanes && fall > negligible ? fall : V{};
+  V length = kReach / find_flat_direction(horizon, regularisation);
+  // The nodes' falls can cancel. Then the direction is tried again, with each node's part turned its way.
+  for (bool turned = false;; turned = true) {
+    V sides[2] = {};
+    V apart{};
+    V terms{};
+    horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+      V changes[2];
+      for (int side = 0; side < 2; ++side) {
+        changes[side] =
+            lagrangian_change(horizon, lanes, node, scales, k, side == 0 ? length : -length, terms);
+        sides[side] += changes[side];
+      }
+      const V change = min(changes[0], changes[1]);
+      apart += change;
+      const V escape = kEscape * (changes[0] < changes[1] ? length : -length);
+      for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j)
+        node.trial.w[j] = node.iterate.w[j] + (change < 0 ? escape * node.systems[kCorrection].dw[j] : V{});
+    });
+    const V negligible = 1e3 * kRounding * terms + 10 * horizon.length * horizon.absolute_barrier();
+    const V fall = -min(sides[0], sides[1]);
+    const Mask<V> cancelled = lanes && fall <= negligible && -apart > negligible;
+    if (turned || !any(cancelled)) return lanes && fall > negligible ? fall : V{};
+    length = kReach / turn_towards_trial(horizon, cancelled);
+  }
 }
 
 template <class M, class V = typename M::V>

@@ -84,6 +84,9 @@ template <class M, class V = typename M::V>
   clear_damping(horizon, every_lane<V>());
 }
 
+// On a kink's tail, ε² / 2g, Newton's method moves away by at most half of g in a step.
+constexpr double kCreep = 0.55;
+
 // After a step of `length` in these lanes. Where Newton's own method is at home, there is no damping.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] void damp_kinks(Horizon<M>& horizon, Mask<V> lanes, V length) {
@@ -96,10 +99,35 @@ template <class M, class V = typename M::V>
         M::kKinkUse[i].kind == KinkKind::kNorm ? step.argument + length * step.change < 0 : Mask<V>{};
     const V lag = corner_at(M::kKinkUse[i].kind, argument, width).slope - (turned ? -step.slope : step.slope);
     const V damping = max(lag * argument, 0.5 * width * abs(argument) / distance) / (distance * distance);
-    const Mask<V> far = lanes && abs(step.change) > 0.1 * distance && damping * distance > 1e-6;
+    const Mask<V> creeps = step.change * step.argument > 0 && abs(step.change) < kCreep * abs(step.argument);
+    const Mask<V> far = lanes && !creeps && abs(step.change) > 0.1 * distance && damping * distance > 1e-6;
     assign(far, node.kink(i, kDampingSlot), damping);
     assign(far, node.kink(i, kCentreSlot), argument);
   });
 }
+
+// Where a kink lies in a constraint, its slope and the multiplier can chase each other in a cycle of two
+// steps, which the filter lets pass. Half steps end it.
+template <class V>
+class CycleWatch {
+ public:
+  void reset(Mask<V> lanes) {
+    zero_all<V>(lanes, sizes_);
+    cycling_ = cycling_ && !lanes;
+  }
+
+  // The longest share to take of a step of this size, given KinkContact::change.
+  V longest_step(Mask<V> lanes, V size, V change) {
+    const Mask<V> crosses = change > 0.5;
+    cycling_ = cycling_ || (lanes && crosses && abs(size - sizes_[1]) < 0.02 * size);
+    assign(lanes, sizes_[1], sizes_[0]);
+    assign(lanes, sizes_[0], size);
+    return cycling_ && crosses ? splat<V>(0.5) : splat<V>(1);
+  }
+
+ private:
+  V sizes_[2];  // of the last two steps
+  Mask<V> cycling_;
+};
 
 }  // namespace gnmpc::kernel

@@ -29,26 +29,26 @@ Mask<V> correct_second_order(Horizon<M>& horizon, FilterOf<M>& filter, Mask<V> l
   return moved;
 }
 
-// Moves each of `lanes` along its Newton step; the effect of a `negligible` one on the merit is lost in
-// rounding. Returns the lengths taken: the primal one is 0 where no point was acceptable, as one with a NaN
+// Moves each of `lanes` along its Newton step; a `trusted` one need only be finite.
+// Returns the lengths taken: the primal one is 0 where no point was acceptable, as one with a NaN
 // never is.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] StepLimits<V> line_search(Horizon<M>& horizon, FilterOf<M>& filter, Mask<V> lanes,
-                                            Mask<V> negligible) {
+                                            Mask<V> trusted, V longest = splat<V>(1)) {
   constexpr int kHalvings = 6;  // then it backs off faster
   constexpr int kTrials = 24;
   const Merit<V> current = current_merit(horizon);
   const StepLimits<V> limits = find_limits(horizon, kNewton);
   filter.calibrate(lanes, current);
-  V length = limits.primal;
+  V length = min(limits.primal, longest);
   for (int round = 0; round < kTrials && any(lanes); ++round) {
     const Merit<V> trial = try_point(horizon, lanes, kNewton, length, limits.dual);
-    const Mask<V> tiny = lanes && negligible && is_finite(trial.objective + trial.infeasibility);
+    const Mask<V> tiny = lanes && trusted && is_finite(trial.objective + trial.infeasibility);
     const Mask<V> accepted = tiny || filter.accept(lanes && !tiny, current, trial, length, limits.slope);
     move_to_trial(horizon, accepted);
     lanes = lanes && !accepted;
     if (round == 0) {
-      const Mask<V> curved = lanes && trial.infeasibility >= current.infeasibility;
+      const Mask<V> curved = lanes && longest == 1 && trial.infeasibility >= current.infeasibility;
       lanes = lanes && !correct_second_order(horizon, filter, curved, current, trial, limits);
     }
     assign(lanes, length, length * (round < kHalvings ? 0.5 : 0.25));

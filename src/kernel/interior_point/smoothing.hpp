@@ -66,22 +66,25 @@ void each_kink(Horizon<M>& horizon, const Change& change, const Visit& visit) {
   }
 }
 
-// Each kink's size is the most that a unit of one variable changes its argument. Without `units` it is the
-// argument itself, which must do until there are units. Returns the lanes in which a size has changed much.
+// Each kink's size is the most that a unit of one variable changes its argument. Until there are `units`, the
+// argument itself and the variables' ranges must do. Returns the lanes in which a size has changed much.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] Mask<V> measure_kinks(Horizon<M>& horizon, Mask<V> lanes, const V* units) {
   Mask<V> changed{};
   if constexpr (kHasKinks<M>) {
     for (V& size : horizon.scaling.kink_size)
       assign(units == nullptr ? lanes : Mask<V>{}, size, splat<V>(1e-30));
-    if (units != nullptr) assign_all<V>(lanes, horizon.scaling.kink_units, horizon.scaling.unit);
+    V* kink_units = horizon.scaling.kink_units;
+    for (int j = 0; j < Horizon<M>::kSize; ++j)
+      assign(lanes, kink_units[j],
+             units != nullptr ? units[j] : splat<V>(plain_range(*horizon.setup, j) / 4));
     set_smoothing(horizon, lanes, splat<V>(kFirstSmoothing));
     V sizes[kKinks<M>] = {};
-    for (int moved = 0; moved < (units != nullptr ? Horizon<M>::kSize : 1); ++moved) {
+    for (int moved = 0; moved < Horizon<M>::kSize; ++moved) {
       each_kink(
-          horizon, [&](auto& /*node*/, int j) { return units != nullptr && j == moved ? units[j] : V{}; },
+          horizon, [&](auto& /*node*/, int j) { return j == moved ? kink_units[j] : V{}; },
           [&](int i, int /*k*/, V argument, V after) {
-            const V change = abs(units != nullptr ? after - argument : argument);
+            const V change = max(abs(after - argument), units != nullptr ? V{} : abs(argument));
             assign(is_finite(change), sizes[i], max(change, sizes[i]));
           });
     }
@@ -94,6 +97,15 @@ template <class M, class V = typename M::V>
     write_widths(horizon, horizon.scaling.smoothing);
   }
   return lanes && changed;
+}
+
+// The change of variable j that spans the kinks' widths; 0 if no kink reads it.
+template <class M, class V = typename M::V>
+V kink_span(const Scaling<M>& scaling, int j) {
+  if constexpr (kHasKinks<M>) {
+    if (M::Kinks::kJacobian.column[j].size > 0) return 2 * scaling.smoothing * scaling.kink_units[j];
+  }
+  return V{};
 }
 
 // The lanes whose units have grown well beyond those that the kinks were measured in.
@@ -114,6 +126,7 @@ template <class V>
 struct KinkContact {
   Mask<V> near;         // some node is within a hundred widths of one, or a hundredth of its size
   Mask<V> within_step;  // the integrator may meet one between two nodes
+  Mask<V> beside_tip;   // near a norm's tip but not on it, where the rounding turns the slope by ε / g
   V change;             // the most that the step changes an argument, as a share of its distance or width
 };
 
@@ -127,7 +140,10 @@ template <class M, class V = typename M::V>
         if (M::kKinkUse[i].kind == KinkKind::kJump) return;
         const V width = horizon.scaling.smoothing * horizon.scaling.kink_size[i];
         const Mask<V> near = abs(argument) < 100 * width;
-        contact.near = contact.near || near || abs(argument) < 0.01 * horizon.scaling.kink_size[i];
+        const Mask<V> close = abs(argument) < 0.01 * horizon.scaling.kink_size[i];
+        contact.near = contact.near || near || close;
+        if (M::kKinkUse[i].kind == KinkKind::kNorm)
+          contact.beside_tip = contact.beside_tip || (close && !near);
         contact.change = max(abs(after - argument) / max(abs(argument), width), contact.change);
         if (M::kKinkUse[i].between_nodes)
           contact.within_step = contact.within_step || near || argument * before[i] < 0;
@@ -173,6 +189,18 @@ Mask<V> starts_at_a_root(Horizon<M>& horizon) {
   return found;
 }
 
+// Calls visit(an entry of the Newton system's right-hand side, that of the correction).
+template <class M, class Visit>
+void each_right_hand_side(Horizon<M>& horizon, const Visit& visit) {
+  horizon.each_node([&](auto& node, const RowScale<typename M::V>* /*scales*/, int /*k*/) {
+    auto& system = node.systems[kNewton];
+    auto& kept = node.systems[kCorrection];
+    for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j) visit(system.gradient[j], kept.gradient[j]);
+    for (int i = 0; i < M::kStates; ++i) visit(system.defect[i], kept.defect[i]);
+    for (int i = 0; i < NodeType<decltype(node)>::kRows; ++i) visit(system.offset[i], kept.offset[i]);
+  });
+}
+
 // Narrows the widths, and moves the plan along with them. On a kink the argument is a multiple of the width,
 // and a Newton step from further out would overshoot; so the step is taken along the tangent of the path of
 // solutions (Nocedal and Wright 2006, section 19.6). The factor must be the iterate's.
@@ -181,20 +209,11 @@ template <class M, class V = typename M::V>
   constexpr double kNudge = 1e-4;  // of the width, for the tangent
   const V before = horizon.scaling.smoothing;
   if (any(lanes && near)) {
-    const auto each_system = [&](const auto& visit) {
-      horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
-        auto& system = node.systems[kNewton];
-        auto& kept = node.systems[kCorrection];
-        for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j) visit(system.gradient[j], kept.gradient[j]);
-        for (int i = 0; i < M::kStates; ++i) visit(system.defect[i], kept.defect[i]);
-        for (int i = 0; i < NodeType<decltype(node)>::kRows; ++i) visit(system.offset[i], kept.offset[i]);
-      });
-    };
-    each_system([](V& value, V& kept) { kept = value; });
+    each_right_hand_side(horizon, [](V& value, V& kept) { kept = value; });
     write_widths(horizon, (1 - kNudge) * before);
     linearise(horizon);
     const V reach = (1 - smoothing / before) / kNudge;
-    each_system([&](V& value, V& kept) { value = kept + reach * (value - kept); });
+    each_right_hand_side(horizon, [&](V& value, V& kept) { value = kept + reach * (value - kept); });
     solve_backwards(horizon, kNewton);
     const V size = solve_forwards(horizon, kNewton).in_units;
     take_warm_step(horizon, lanes && near && size < 10 * before ? splat<V>(1) : V{});

@@ -114,7 +114,6 @@ class Solver {
     solve_forwards(horizon, kNewton);
     const Mask<V> doubtful = held_ && accuracy_is_in_doubt(horizon, goal_);
     if (!any(doubtful)) return;
-    barrier_bias(horizon);
     remove_bias(horizon, doubtful);
     keep_action(doubtful, true);
   }
@@ -147,25 +146,27 @@ class Solver {
     take_warm_step(horizon, length);
     if constexpr (kHasKinks<M>) damp_kinks(horizon, length != 0, length);
     if (any(lost)) begin_attempt(lost);
-    if (any(slow)) begin_global_phase(slow);
+    if (!any(slow)) return;
+    // A high barrier pushes a variable with one bound outwards, so units that were kept would grow each time.
+    assign_all<V>(slow, horizon.scaling.motion, horizon.scaling.least_motion);
+    begin_global_phase(slow);
   }
 
   [[gnu::noinline]] void step_globally(Mask<V> lanes) {
     const V size = size_.in_units;
     const KinkContact<V> contact = find_contact(horizon);
     const V smoothing = horizon.scaling.smoothing;
-    Mask<V> negligible = size < goal_.tolerance() && has_settled(contact, size, smoothing, goal_, 0.03);
-    // A convex quadratic programme needs no line search, and among tied plans its merit is mostly noise.
-    if constexpr (M::kIsQuadratic)
-      negligible = negligible || (regularisation == 0 && horizon.barrier < kHighestGoal);
-    const StepLimits<V> taken = line_search(horizon, filter_, lanes && is_finite(size), negligible);
+    const Mask<V> trusted = needs_no_search(horizon, goal_, size, contact, regularisation);
+    const V longest = kHasKinks<M> ? cycles_.longest_step(lanes, size, contact.change) : splat<V>(1);
+    const StepLimits<V> taken = line_search(horizon, filter_, lanes && is_finite(size), trusted, longest);
     const Mask<V> stalled = restarts_.has_stalled(lanes, taken.primal);
     const Mask<V> outgrown = restarts_.has_outgrown(lanes, travel_in_units(horizon));
     Mask<V> failed = diagnose(lanes, stalled);
     const Mask<V> centred = lanes && !failed && !outgrown &&
                             has_settled(contact, size, smoothing, goal_, 0.5) &&
                             is_centred(horizon.barrier, size, regularisation, taken, goal_.tolerance());
-    const Mask<V> broken = find_broken_rows(centred);
+    // A rounded kink can break a row by its width.
+    const Mask<V> broken = find_broken_rows(centred && !(contact.near && is_too_smooth(horizon)));
     failed = failed || (broken && penalty_.is_highest());
     centred_ = centred && !broken && !stalled && is_short_of(horizon, goal_);
     if constexpr (kHasKinks<M>)
@@ -182,6 +183,7 @@ class Solver {
     centred_ = Mask<V>{};
     factor(lanes);
     filter_.reset(lanes);
+    cycles_.reset(lanes);
     const Mask<V> oversized = restarts_.may_shrink_units(lower_barrier(horizon, lanes, goal_));
     forget_units(horizon, oversized);
     recentre(oversized || (lanes && kinks_are_outgrown(horizon.scaling)), Mask<V>{});
@@ -191,7 +193,7 @@ class Solver {
 
   // Converged lanes may yet need a lower barrier, be lost in rounding, or rest on an inflection.
   [[gnu::noinline]] void verify(Mask<V> lanes, Mask<V> saddle) {
-    const Accuracy<V> accuracy = measure_accuracy(horizon);
+    const Accuracy<V> accuracy = measure_accuracy(horizon, size_.in_units);
     // A warm lane that has run into tied plans needs a higher barrier than it has.
     const Mask<V> noisy = lanes && warm_ && accuracy.noise.plan > goal_.tolerance();
     restarts_.end_warm_phase(noisy);
@@ -205,10 +207,8 @@ class Solver {
     warm_ = warm_ && !biased;
     finish(lanes && !biased && !accuracy.is_enough(), kInaccurate);
     lanes = lanes && !biased && accuracy.is_enough();
-    if constexpr (!M::kIsQuadratic) {
+    if constexpr (!M::kIsQuadratic)
       lanes = lanes && !escapes_.find(horizon, saddle || (lanes && is_flat(horizon)), regularisation);
-      barrier_bias(horizon);
-    }
     remove_bias(horizon, lanes);
     finish(lanes, kSolved);
   }
@@ -326,6 +326,7 @@ class Solver {
     assign(lanes, horizon.barrier, first_barrier(barrier, stakes));
     centre_multipliers(horizon, lanes);
     filter_.reset(lanes);
+    cycles_.reset(lanes);
   }
 
   Mask<V> running_;
@@ -342,6 +343,7 @@ class Solver {
   Restarts<V> restarts_;
   PenaltyUpdate<V> penalty_;
   Escapes<V> escapes_;
+  CycleWatch<V> cycles_;
   FilterOf<M> filter_;
 };
 

@@ -72,6 +72,7 @@ void each_row_extent(const Horizon<M>& horizon, const Visit& visit) {
 }
 
 // Of the iterate, which has been linearised. Fills Horizon::coupling, and spoils the nodes' Hessians.
+// Until end_survey(), the rows are those of sharp kinks.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] void take_survey(Horizon<M>& horizon, Survey<M>& survey) {
   constexpr double kDriftSteps = 3;  // a state that is held goes on drifting
@@ -101,14 +102,27 @@ template <class M, class V = typename M::V>
       if (F::kHessian.has(j, j)) keep_largest(survey.curvature[j], node.hessian[j][j]);
     }
   });
+  // A wide kink gives a row a large value and a small slope. Its width and the units would raise each other.
   if constexpr (kHasKinks<M>) {
-    write_widths(horizon, horizon.scaling.smoothing);
-    linearise(horizon);
+    write_widths(horizon, splat<V>(1e-200));
+    horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
+      const V weights[NodeType<decltype(node)>::Function::kOutputs] = {};
+      evaluate_node(node, horizon.context(node, k), weights);
+    });
   }
   each_row_extent(horizon, [&](const auto& columns, const RowExtent<M>& extent) {
     if (columns.size == 1)
       keep_largest(survey.violation[columns.indices[0]], extent.excess / extent.slope[columns.indices[0]]);
   });
+}
+
+// Once the units have been measured.
+template <class M>
+void end_survey(Horizon<M>& horizon) {
+  if constexpr (kHasKinks<M>) {
+    write_widths(horizon, horizon.scaling.smoothing);
+    linearise(horizon);
+  }
 }
 
 }  // namespace gnmpc::kernel

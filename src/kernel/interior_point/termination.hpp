@@ -21,12 +21,15 @@ struct Goal {
   [[nodiscard]] V breach_tolerance() const { return max(noise, splat<V>(1e-8)); }
 };
 
+template <class M, class V = typename M::V>
+Mask<V> is_too_smooth(const Horizon<M>& horizon) {
+  if constexpr (!kHasKinks<M>) return Mask<V>{};
+  return horizon.scaling.smoothing > max(horizon.scaling.proximity.share, splat<V>(kLeastSmoothing<M>));
+}
+
 template <class M, class V>
 Mask<V> is_short_of(const Horizon<M>& horizon, const Goal<V>& goal) {
-  const Mask<V> too_smooth = kHasKinks<M> ? horizon.scaling.smoothing > max(horizon.scaling.proximity.share,
-                                                                            splat<V>(kLeastSmoothing<M>))
-                                          : Mask<V>{};
-  return horizon.barrier > goal.barrier || too_smooth;
+  return horizon.barrier > goal.barrier || is_too_smooth(horizon);
 }
 
 // On a kink every step is as short as the width, so it must be this `share` of that. Between the nodes the

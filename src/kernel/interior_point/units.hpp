@@ -29,7 +29,9 @@ template <class M, class V>
     for (const int j : columns) change = max(extent.slope[j] * motion[j], change);
     for (const int j : columns) {
       const V needed = change / extent.slope[j];
-      assign(needed > least_real_change(horizon, j), room[j], min(needed, room[j]));
+      // A smaller margin is the work of rounding errors or of a rounded kink.
+      const V least = max(least_real_change(horizon, j), kink_span(horizon.scaling, j));
+      assign(needed > least, room[j], min(needed, room[j]));
     }
   });
 }
@@ -177,6 +179,7 @@ template <class M, class V = typename M::V>
 void guess_units(Horizon<M>& horizon, Mask<V> lanes, const Survey<M>& survey) {
   V motion[Horizon<M>::kSize];
   estimate_motion(horizon, survey, true, motion);
+  end_survey(horizon);
   assign_all<V>(lanes, horizon.scaling.motion, motion);
   set_units(horizon, lanes, survey);
 }
@@ -196,6 +199,7 @@ Mask<V> update_units(Horizon<M>& horizon, Mask<V> lanes, const Survey<M>& survey
   Scaling<M>& scaling = horizon.scaling;
   V motion[Horizon<M>::kSize];
   estimate_motion(horizon, survey, false, motion);
+  end_survey(horizon);
   Mask<V> oversized{};
   for (int j = 0; j < Horizon<M>::kSize; ++j) {
     oversized = oversized || min(scaling.motion[j], scaling.unit[j]) >

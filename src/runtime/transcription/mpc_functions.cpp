@@ -4,6 +4,7 @@
 
 #include "expression/rewrite.hpp"
 #include "runtime/transcription/branches.hpp"
+#include "runtime/transcription/kinked_constraints.hpp"
 #include "runtime/transcription/kinks.hpp"
 
 namespace gnmpc::runtime {
@@ -122,6 +123,8 @@ MpcFunctions transcribe_mpc(Graph& graph, const problem::Model& model) {
                    {written.terminal_cost, {}, written.terminal_constraints}};
   Origins origins;
   slots_of(mpc).write(branches_as_max(graph, slots_of(mpc).read(), origins));
+  for (NodeFunctions* node : {&mpc.stage, &mpc.terminal})
+    node->constraints = split_constraints(graph, node->constraints);
   const std::vector<Id> stage_weights = take_out_hinges(graph, mpc.stage);
   const std::vector<Id> terminal_weights = take_out_hinges(graph, mpc.terminal);
   const auto first_signal = static_cast<int>(model.signals.size());
