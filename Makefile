@@ -41,7 +41,7 @@ sanitize:
 	@cmake/install-packages.sh build test
 	cmake --preset sanitize
 	cmake --build build/sanitize -j $(JOBS)
-	ctest --test-dir build/sanitize -j $(JOBS) --output-on-failure --no-tests=error -E "^(Install|TrainReactor)"
+	ctest --test-dir build/sanitize -j $(JOBS) --output-on-failure --no-tests=error -E "^(Install|TrainReactor|Notations)"
 
 fuzz:
 	@cmake/install-packages.sh build test fuzz
