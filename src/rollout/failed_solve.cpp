@@ -52,9 +52,8 @@ std::string name_kink(const Model& model, const runtime::MpcKink& kink) {
 std::string_view reformulation(kernel::KinkUse use) {
   if (use.kind == KinkKind::kCorner && !use.in_dynamics) {
     return "Where the cost or a constraint wants max(a, b) small, put a new input t in its place, with the "
-           "constraints t >= a and t >= b; abs(x) is max(x, -x). Or smooth the kink, with sqrt(x^2 + "
-           "width^2) "
-           "for abs(x)";
+           "constraints t >= a and t >= b; abs(x) is max(x, -x). Or smooth the kink, with "
+           "sqrt(x^2 + width^2) for abs(x)";
   }
   switch (use.kind) {
     case KinkKind::kJump:

@@ -34,11 +34,8 @@ class ControllerWriter {
  private:
   void add_row(FunctionSpec& spec, Id residual, RowKind kind, std::optional<double> penalty,
                std::string description) {
-    const std::vector<Id> read = graph_.variables({&residual, 1});
-    const bool reads_input =
-        std::ranges::any_of(read, [&](Id id) { return graph_[id].group == problem::kInput; });
     spec.outputs.push_back(residual);
-    spec.rows.push_back({penalty ? RowKind::kSoft : kind, reads_input,
+    spec.rows.push_back({penalty ? RowKind::kSoft : kind, reads_an_input(graph_, residual),
                          penalty ? functions_.writer().constant_index(functions_.datum(*penalty)) : 0});
     rows_.push_back(std::move(description));
   }

@@ -45,4 +45,9 @@ int degree(const expression::Graph& graph, const std::vector<expression::Id>& ro
   return highest;
 }
 
+bool reads_an_input(const expression::Graph& graph, expression::Id root) {
+  return std::ranges::any_of(graph.variables({&root, 1}),
+                             [&](expression::Id id) { return graph[id].group == problem::kInput; });
+}
+
 }  // namespace gnmpc::runtime

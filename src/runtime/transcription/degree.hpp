@@ -16,4 +16,7 @@ Degrees degrees(const expression::Graph& graph, const std::vector<expression::Id
 // The highest of the roots' own.
 int degree(const expression::Graph& graph, const std::vector<expression::Id>& roots);
 
+// A constraint that does not is skipped at stage 0.
+bool reads_an_input(const expression::Graph& graph, expression::Id root);
+
 }  // namespace gnmpc::runtime

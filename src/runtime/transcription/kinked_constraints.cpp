@@ -15,11 +15,6 @@ using expression::Op;
 // The branches multiply with each term of a sum. Three absolute values make this many.
 constexpr std::size_t kMostBranches = 8;
 
-bool reads_an_input(const Graph& graph, Id root) {
-  return std::ranges::any_of(graph.variables({&root, 1}),
-                             [&](Id id) { return graph[id].group == problem::kInput; });
-}
-
 // Only a literal weight has a sign that no setting or parameter can change.
 bool is_convex(const Graph& graph, const SplitCost& split) {
   return std::ranges::all_of(split.hinges, [&](const Hinge& hinge) {
