@@ -1,5 +1,6 @@
 # Objects, not an archive: the shared library must hold them all, though nothing in it calls them.
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+# The folders that work on the public class Problem are compiled with it.
+file(GLOB sources CONFIGURE_DEPENDS *.cpp ../builder/*.cpp ../simulation/*.cpp ../analysis/*.cpp ../runs/*.cpp)
 add_library(gnmpc_api OBJECT ${sources})
 target_include_directories(gnmpc_api PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(gnmpc_api PRIVATE GNMPC_VERSION="${PROJECT_VERSION}")

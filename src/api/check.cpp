@@ -1,19 +1,19 @@
 #include "gnmpc/check.hpp"
 
-#include "api/arguments.hpp"
-#include "api/contents.hpp"
-#include "api/request.hpp"
 #include "check/examine.hpp"
 #include "report/check_text.hpp"
 #include "report/json.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/contents.hpp"
+#include "simulation/request.hpp"
 
 namespace gnmpc {
 
 CheckResult check(const Problem& problem, const CheckOptions& options) {
-  const std::vector<double>& parameters = api::parameters_or_default(problem, options.parameters);
+  const std::vector<double>& parameters = simulation::parameters_or_default(problem, options.parameters);
   const rollout::Request request =
-      api::training_request(problem, options.scenarios, Derivatives::kNone, options.threads);
-  api::check_memory(problem, request, false);
+      simulation::training_request(problem, options.scenarios, Derivatives::kNone, options.threads);
+  simulation::check_memory(problem, request, false);
   const auto kernel = problem.contents().kernels->get(/*second_order=*/false, options.notify);
   // Problems that differ only in [training] share a kernel, whose model may hold the other's settings.
   return checks::examine({*kernel, parameters, problem.training(), request});

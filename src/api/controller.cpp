@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "api/arguments.hpp"
-#include "api/contents.hpp"
 #include "problem/text/spelling.hpp"
 #include "rollout/single_solves.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/contents.hpp"
 
 namespace gnmpc {
 
@@ -20,8 +20,8 @@ struct Controller::Contents {
 };
 
 Controller::Controller(const Problem& problem, const ControllerOptions& options) {
-  const std::vector<double>& parameters = api::parameters_or_default(problem, options.parameters);
-  api::check_sensitivities(options.sensitivities);
+  const std::vector<double>& parameters = simulation::parameters_or_default(problem, options.parameters);
+  simulation::check_sensitivities(options.sensitivities);
   if (options.iteration_limit < 0) {
     throw InputError(
         fmt::format("the iteration limit must be positive, or 0 for none, not {}", options.iteration_limit));
@@ -36,14 +36,14 @@ Controller::Controller(Controller&&) noexcept = default;
 Controller& Controller::operator=(Controller&&) noexcept = default;
 
 Solution Controller::step(const std::vector<double>& state) {
-  api::check_values(state, contents_->problem.layout().states, "the state");
+  simulation::check_values(state, contents_->problem.layout().states, "the state");
   return contents_->solver.step(state, contents_->sensitivities, contents_->iteration_limit);
 }
 
 void Controller::reset() { contents_->solver.reset(); }
 
 void Controller::set_parameters(const std::vector<double>& parameters) {
-  api::check_values(parameters, contents_->problem.layout().parameters, "the parameters");
+  simulation::check_values(parameters, contents_->problem.layout().parameters, "the parameters");
   contents_->solver.set_parameters(parameters);
 }
 

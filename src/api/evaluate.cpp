@@ -1,18 +1,18 @@
 #include "gnmpc/evaluate.hpp"
 
-#include "api/arguments.hpp"
-#include "api/closed_loop.hpp"
-#include "api/request.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/closed_loop.hpp"
+#include "simulation/request.hpp"
 
 namespace gnmpc {
 
 Evaluation evaluate(const Problem& problem, const EvaluateOptions& options) {
-  const std::vector<double>& parameters = api::parameters_or_default(problem, options.parameters);
+  const std::vector<double>& parameters = simulation::parameters_or_default(problem, options.parameters);
   rollout::Request request =
-      api::training_request(problem, options.scenarios, options.derivatives, options.threads);
+      simulation::training_request(problem, options.scenarios, options.derivatives, options.threads);
   request.trajectories = options.trajectories;
   request.episode_gradients = options.episode_gradients;
-  return api::ClosedLoop(problem, request, options.plant, options.notify).run(parameters, request);
+  return simulation::ClosedLoop(problem, request, options.plant, options.notify).run(parameters, request);
 }
 
 }  // namespace gnmpc

@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <fstream>
 
-#include "api/arguments.hpp"
-#include "api/contents.hpp"
-#include "api/files.hpp"
 #include "deploy/files.hpp"
+#include "runs/files.hpp"
 #include "runtime/jit/memory.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/contents.hpp"
 
 namespace gnmpc {
 namespace {
@@ -59,14 +59,14 @@ ExportResult export_controller(const Problem& problem, const std::filesystem::pa
   ExportResult result{choose_name(problem, options.name), {}};
   runtime::require_memory(model, runtime::solver_bytes(model, 1, false), "the controller",
                           "Shorten the horizon");
-  const std::vector<deploy::File> files =
-      deploy::exported_files(model, api::parameters_or_default(problem, options.parameters), result.name);
+  const std::vector<deploy::File> files = deploy::exported_files(
+      model, simulation::parameters_or_default(problem, options.parameters), result.name);
   for (const deploy::File& file : files) {
     if (!options.overwrite) require_replaceable(folder / file.name);
   }
-  api::create_folder(folder);
+  runs::create_folder(folder);
   for (const auto& [name, text] : files)
-    api::replace_file(result.files.emplace_back(folder / name), text, api::Survives::kProcessDeath);
+    runs::replace_file(result.files.emplace_back(folder / name), text, runs::Survives::kProcessDeath);
   return result;
 }
 

@@ -1,9 +1,9 @@
 #include "gnmpc/format.hpp"
 
-#include "api/files.hpp"
 #include "report/csv.hpp"
 #include "report/json.hpp"
 #include "report/text.hpp"
+#include "runs/files.hpp"
 
 namespace gnmpc {
 
@@ -45,7 +45,8 @@ std::string to_json(const ExportResult& result) {
 std::string report_json(const std::filesystem::path& page) { return reports::page_json(page.string()); }
 
 void write_trajectories(const Trajectories& trajectories, const std::filesystem::path& path) {
-  api::write_file(path, [&](std::ostream& stream) { reports::write_trajectories_csv(trajectories, stream); });
+  runs::write_file(path,
+                   [&](std::ostream& stream) { reports::write_trajectories_csv(trajectories, stream); });
 }
 
 }  // namespace gnmpc

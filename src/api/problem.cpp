@@ -5,12 +5,12 @@
 #include <numeric>
 #include <utility>
 
-#include "api/arguments.hpp"
-#include "api/contents.hpp"
-#include "api/files.hpp"
 #include "black_box/through_model.hpp"
 #include "gnmpc/version.hpp"
 #include "problem/parameters.hpp"
+#include "runs/files.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/contents.hpp"
 
 namespace gnmpc {
 namespace {
@@ -41,18 +41,18 @@ Layout layout_of(const problem::Model& model) {
 }
 
 std::shared_ptr<const Problem::Contents> build(const problem::Source& source,
-                                               std::shared_ptr<api::Kernels> kernels = nullptr) {
+                                               std::shared_ptr<simulation::Kernels> kernels = nullptr) {
   const auto model = std::make_shared<const problem::Model>(source.build());
   std::vector<double> parameters;
   for (const problem::Parameter& parameter : model->parameters) parameters.push_back(parameter.value);
-  if (!kernels) kernels = std::make_shared<api::Kernels>(model);
+  if (!kernels) kernels = std::make_shared<simulation::Kernels>(model);
   return std::make_shared<const Problem::Contents>(
       Problem::Contents{source, model, layout_of(*model), std::move(parameters), std::move(kernels)});
 }
 
 }  // namespace
 
-std::shared_ptr<const runtime::Kernel> api::Kernels::get(bool second_order, const Notify& notify) {
+std::shared_ptr<const runtime::Kernel> simulation::Kernels::get(bool second_order, const Notify& notify) {
   Slot& slot = slots_[second_order ? 1 : 0];
   const std::scoped_lock lock(slot.mutex);
   if (!slot.kernel) {
@@ -62,7 +62,7 @@ std::shared_ptr<const runtime::Kernel> api::Kernels::get(bool second_order, cons
   return slot.kernel;
 }
 
-std::shared_ptr<const runtime::Kernel> api::Kernels::believed(const Notify& notify) {
+std::shared_ptr<const runtime::Kernel> simulation::Kernels::believed(const Notify& notify) {
   const std::scoped_lock lock(believed_.mutex);
   if (!believed_.kernel) {
     believed_.kernel = std::make_shared<const runtime::Kernel>(
@@ -92,13 +92,13 @@ Problem Problem::with_settings(const std::vector<std::string>& settings) const {
 }
 
 Problem Problem::with_parameters(const std::vector<double>& values) const {
-  api::check_values(values, layout().parameters, "the parameters");
-  api::check_bounds(values, layout().parameters);
+  simulation::check_values(values, layout().parameters, "the parameters");
+  simulation::check_bounds(values, layout().parameters);
   return Problem(build(contents_->source.with_parameters(values), contents_->kernels));
 }
 
 std::string Problem::to_toml() const { return contents_->source.to_toml(); }
-void Problem::save(const std::filesystem::path& path) const { api::write_file(path, to_toml()); }
+void Problem::save(const std::filesystem::path& path) const { runs::write_file(path, to_toml()); }
 
 const std::string& Problem::name() const { return contents_->model->name; }
 const Layout& Problem::layout() const { return contents_->layout; }
@@ -111,8 +111,8 @@ std::vector<double> read_parameters(const Problem& problem, const std::filesyste
 
 void write_parameters(const Problem& problem, const std::vector<double>& values,
                       const std::filesystem::path& path) {
-  api::check_values(values, problem.layout().parameters, "the parameters");
-  api::write_file(path, problem::format_parameters(*problem.contents().model, values));
+  simulation::check_values(values, problem.layout().parameters, "the parameters");
+  runs::write_file(path, problem::format_parameters(*problem.contents().model, values));
 }
 
 std::string_view version() { return GNMPC_VERSION; }

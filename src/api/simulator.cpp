@@ -2,10 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "api/arguments.hpp"
-#include "api/contents.hpp"
-#include "api/request.hpp"
 #include "rollout/open_loop.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/contents.hpp"
+#include "simulation/request.hpp"
 
 namespace gnmpc {
 
@@ -22,7 +22,7 @@ Simulator::Simulator(const Problem& problem, const SimulatorOptions& options) {
   if (problem.contents().model->plant.reward == problem::kNoNode)
     throw InputError(problem.name() + ": a simulation needs a reward: add `reward` to [plant]");
   const rollout::Episodes episodes =
-      api::training_request(problem, options.scenarios, Derivatives::kNone, options.threads).episodes;
+      simulation::training_request(problem, options.scenarios, Derivatives::kNone, options.threads).episodes;
   contents_ = std::make_unique<Contents>(
       Contents{problem,
                episodes.steps,
@@ -49,7 +49,7 @@ std::vector<double> Simulator::step(const Matrix& actions) {
     throw InputError(fmt::format("the actions must have a row for each of the {} plants, not {} rows",
                                  observations().rows, actions.rows));
   }
-  api::check_rows(actions, contents_->problem.layout().inputs, "the actions");
+  simulation::check_rows(actions, contents_->problem.layout().inputs, "the actions");
   contents_->in_episode = false;
   std::vector<double> rewards = contents_->plants.step(actions);
   contents_->in_episode = true;

@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include "api/arguments.hpp"
-#include "api/contents.hpp"
 #include "rollout/single_solves.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/contents.hpp"
 
 namespace gnmpc {
 namespace {
@@ -24,12 +24,13 @@ void check_one_or_each(std::size_t count, std::size_t states, std::string_view s
 }  // namespace
 
 Solution solve(const Problem& problem, const std::vector<double>& state, const SolveOptions& options) {
-  api::check_values(state, problem.layout().states, "the state");
-  const BatchOptions batch{.parameters = one_row(api::parameters_or_default(problem, options.parameters)),
-                           .steps = {options.step},
-                           .sensitivities = options.sensitivities,
-                           .threads = 1,
-                           .notify = options.notify};
+  simulation::check_values(state, problem.layout().states, "the state");
+  const BatchOptions batch{
+      .parameters = one_row(simulation::parameters_or_default(problem, options.parameters)),
+      .steps = {options.step},
+      .sensitivities = options.sensitivities,
+      .threads = 1,
+      .notify = options.notify};
   return solve_batch(problem, one_row(state), batch).front();
 }
 
@@ -41,15 +42,15 @@ std::vector<Solution> solve_batch(const Problem& problem, const Matrix& states, 
       .sensitivities = options.sensitivities,
       .threads = options.threads};
 
-  api::check_rows(queries.states, problem.layout().states, "the states");
-  api::check_rows(queries.parameters, problem.layout().parameters, "the parameters");
+  simulation::check_rows(queries.states, problem.layout().states, "the states");
+  simulation::check_rows(queries.parameters, problem.layout().parameters, "the parameters");
   check_one_or_each(queries.parameters.rows, states.rows, "rows of parameters");
   check_one_or_each(queries.steps.size(), states.rows, "steps");
   for (const int step : queries.steps) {
     if (step < 0) throw InputError(fmt::format("the step must be 0 or more, not {}", step));
   }
-  api::check_sensitivities(options.sensitivities);
-  api::check_threads(options.threads);
+  simulation::check_sensitivities(options.sensitivities);
+  simulation::check_threads(options.threads);
 
   if (states.rows == 0) return {};
   return rollout::solve_cold(*problem.contents().kernels->get(options.sensitivities == 2, options.notify),

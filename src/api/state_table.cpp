@@ -6,11 +6,11 @@
 #include <string>
 #include <vector>
 
-#include "api/arguments.hpp"
 #include "gnmpc/problem.hpp"
 #include "problem/limits.hpp"
 #include "problem/text/decoding.hpp"
 #include "problem/text/table.hpp"
+#include "simulation/arguments.hpp"
 
 namespace gnmpc {
 namespace {
@@ -38,7 +38,7 @@ StateTable read_by_position(const std::string& text, const std::string& name, co
         throw InputError(fmt::format("{}: '{}' is not a number", place, cell));
       }
     }
-    api::check_values(state, layout.states, place + ": the state");
+    simulation::check_values(state, layout.states, place + ": the state");
     table.states.values.insert(table.states.values.end(), state.begin(), state.end());
   }
   return table;

@@ -3,18 +3,18 @@
 #include <algorithm>
 #include <optional>
 
-#include "api/arguments.hpp"
-#include "api/evidence.hpp"
-#include "api/request.hpp"
-#include "api/run_folder.hpp"
-#include "api/run_report.hpp"
-#include "api/setup.hpp"
-#include "api/task.hpp"
+#include "analysis/evidence.hpp"
 #include "rollout/ranks.hpp"
-#include "training/auto_loop.hpp"
+#include "runs/run_folder.hpp"
+#include "runs/run_report.hpp"
+#include "runs/setup.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/request.hpp"
+#include "simulation/task.hpp"
+#include "training/auto/auto_loop.hpp"
 #include "training/ledger.hpp"
 #include "training/loop.hpp"
-#include "training/update_rules.hpp"
+#include "training/paper/update_rules.hpp"
 
 namespace gnmpc {
 namespace {
@@ -64,31 +64,32 @@ struct Witness {
 }  // namespace
 
 TrainingResult train(const Problem& problem, const TrainOptions& options) {
-  const Problem start = problem.with_parameters(api::parameters_or_default(problem, options.parameters));
-  training::Task task = api::bare_task(start);
-  rollout::Request request = api::training_request(
+  const Problem start =
+      problem.with_parameters(simulation::parameters_or_default(problem, options.parameters));
+  training::Task task = simulation::bare_task(start);
+  rollout::Request request = simulation::training_request(
       start, options.scenarios, training::needed_derivatives(start.training()), options.threads);
 
-  std::optional<api::RunFolder> folder;  // on rank 0 only
+  std::optional<runs::RunFolder> folder;  // on rank 0 only
   std::string folder_name;
   training::Progress progress;
   if (!options.run_folder.empty() || !options.runs_directory.empty()) {
     const training::Setup setup =
-        api::describe_training(start, request.episodes.scenarios.get(), options.plant);
+        runs::describe_training(start, request.episodes.scenarios.get(), options.plant);
     if (rollout::rank() == 0) folder.emplace(start, setup, options);
     folder_name = from_first_rank(folder ? folder->path().string() : "");
     if (options.existing_run == ExistingRun::kResume)
-      progress = api::progress_from(from_first_rank(folder ? folder->read_checkpoint() : ""), folder_name,
-                                    setup, start);
+      progress = runs::progress_from(from_first_rank(folder ? folder->read_checkpoint() : ""), folder_name,
+                                     setup, start);
   } else if (options.existing_run == ExistingRun::kResume) {
     throw InputError("there is no run folder to resume from");
   }
-  if (progress.history.empty()) progress.warnings = api::unused_setting_warnings(start);
+  if (progress.history.empty()) progress.warnings = simulation::unused_setting_warnings(start);
 
   std::optional<Witness> witness;
   request.trajectories = options.plant != nullptr && folder.has_value();
-  const api::ClosedLoop loop(start, largest_request(start, request), options.plant, options.notify);
-  api::add_rollouts(task, start, loop, request, options.plant);
+  const simulation::ClosedLoop loop(start, largest_request(start, request), options.plant, options.notify);
+  simulation::add_rollouts(task, start, loop, request, options.plant);
   if (request.trajectories) witness.emplace().watch(task);
 
   const auto on_row = [&](const training::Progress& so_far) {
@@ -102,15 +103,15 @@ TrainingResult train(const Problem& problem, const TrainOptions& options) {
   if (folder_name.empty()) return result;
   if (folder) folder->save(progress, result.parameters);
 
-  reports::RunRecord run = api::run_record(start, result);
+  reports::RunRecord run = runs::run_record(start, result);
   const Matrix believed = progress.automatic ? progress.automatic->belief.curvature : Matrix();
-  if (options.plant == nullptr) api::gather_evidence(start, loop, request, believed, run);
+  if (options.plant == nullptr) analysis::gather_evidence(start, loop, request, believed, run);
   if (witness) {
-    run.evidence = api::compare_loops(start, witness->before, witness->after, "the training episodes");
-    api::add_effects(believed.empty() ? witness->gauss_newton : believed, task.start, result.parameters,
-                     run.evidence);
+    run.evidence = analysis::compare_loops(start, witness->before, witness->after, "the training episodes");
+    analysis::add_effects(believed.empty() ? witness->gauss_newton : believed, task.start, result.parameters,
+                          run.evidence);
   }
-  if (folder) api::write_run_report(run, folder->path());
+  if (folder) runs::write_run_report(run, folder->path());
   return result;
 }
 

@@ -4,15 +4,15 @@
 
 #include <optional>
 
-#include "api/arguments.hpp"
-#include "api/contents.hpp"
-#include "api/evidence.hpp"
-#include "api/request.hpp"
-#include "api/run_folder.hpp"
-#include "api/run_report.hpp"
-#include "api/setup.hpp"
-#include "api/task.hpp"
+#include "analysis/evidence.hpp"
 #include "problem/log.hpp"
+#include "runs/run_folder.hpp"
+#include "runs/run_report.hpp"
+#include "runs/setup.hpp"
+#include "simulation/arguments.hpp"
+#include "simulation/contents.hpp"
+#include "simulation/request.hpp"
+#include "simulation/task.hpp"
 #include "training/from_log.hpp"
 
 namespace gnmpc {
@@ -23,7 +23,7 @@ Evaluation evaluate_logged(const Problem& problem, const std::filesystem::path& 
   const problem::Log log = problem::read_log(path, *problem.contents().model);
   const Derivatives derivatives =
       std::max(training::needed_derivatives(problem.training()), Derivatives::kGaussNewton);
-  rollout::Request request = api::training_request(problem, {}, derivatives, options.threads);
+  rollout::Request request = simulation::training_request(problem, {}, derivatives, options.threads);
   request.episodes.count = std::ssize(log.episodes);
   request.episodes.steps = 0;
   for (const auto& episode : log.episodes)
@@ -31,15 +31,16 @@ Evaluation evaluate_logged(const Problem& problem, const std::filesystem::path& 
   request.damping = damping;
   request.advise_on_damping = problem.training().method != "auto";
   request.trajectories = request.episode_gradients = true;
-  api::check_memory(problem, request, true);
-  return black_box::evaluate_log(api::make_learner(problem, request, options.notify), log, ran, request);
+  simulation::check_memory(problem, request, true);
+  return black_box::evaluate_log(simulation::make_learner(problem, request, options.notify), log, ran,
+                                 request);
 }
 
 // The first log's closed loop is handed on from report to report.
 reports::Evidence earlier_evidence(const Problem& problem, const training::Progress& progress,
                                    const std::filesystem::path& folder) {
-  reports::RunRecord earlier = api::run_record(problem, {.history = progress.history});
-  if (!progress.history.empty()) api::read_run_record(folder, earlier);
+  reports::RunRecord earlier = runs::run_record(problem, {.history = progress.history});
+  if (!progress.history.empty()) runs::read_run_record(folder, earlier);
   return earlier.evidence;
 }
 
@@ -57,7 +58,7 @@ void keep_first_log(const reports::Evidence& earlier, reports::Evidence& evidenc
 reports::RunRecord record_of_logs(const Problem& start, const training::Progress& progress,
                                   const Evaluation& batch, const UpdateResult& update,
                                   const reports::Evidence& earlier) {
-  reports::RunRecord run = api::run_record(
+  reports::RunRecord run = runs::run_record(
       start,
       {.parameters = update.logged_parameters,
        .chosen_row = progress.history.size() - 1,
@@ -70,32 +71,32 @@ reports::RunRecord record_of_logs(const Problem& start, const training::Progress
        .failures = batch.failures,
        .episodes = progress.logged_episodes});
   const bool first = progress.history.size() == 1;
-  run.evidence = api::compare_loops(start, first ? batch.trajectories : Trajectories(), batch.trajectories,
-                                    "the episodes of the first and the latest log");
+  run.evidence = analysis::compare_loops(start, first ? batch.trajectories : Trajectories(),
+                                         batch.trajectories, "the episodes of the first and the latest log");
   if (!first) keep_first_log(earlier, run.evidence);
-  api::add_effects(batch.gauss_newton, progress.history.front().parameters, update.logged_parameters,
-                   run.evidence);
+  analysis::add_effects(batch.gauss_newton, progress.history.front().parameters, update.logged_parameters,
+                        run.evidence);
   return run;
 }
 
 }  // namespace
 
 UpdateResult update(const Problem& problem, const std::filesystem::path& log, const UpdateOptions& options) {
-  std::optional<api::RunFolder> folder;
+  std::optional<runs::RunFolder> folder;
   training::Progress progress;
   if (!options.run_folder.empty()) {
-    const training::Setup setup = api::describe_update(problem);
+    const training::Setup setup = runs::describe_update(problem);
     folder.emplace(problem, setup,
                    TrainOptions{.run_folder = options.run_folder, .existing_run = ExistingRun::kResume});
     if (!options.overwrite)
-      progress = api::progress_from(folder->read_checkpoint(), options.run_folder.string(), setup, problem);
+      progress = runs::progress_from(folder->read_checkpoint(), options.run_folder.string(), setup, problem);
   }
-  UpdateResult result{.logged_parameters = api::parameters_or_default(problem, options.parameters),
+  UpdateResult result{.logged_parameters = simulation::parameters_or_default(problem, options.parameters),
                       .run_folder = options.run_folder.string()};
   if (options.parameters.empty() && !progress.history.empty()) result.logged_parameters = progress.target;
   const std::vector<double>& ran = result.logged_parameters;
 
-  const training::Task task = api::bare_task(problem.with_parameters(ran));
+  const training::Task task = simulation::bare_task(problem.with_parameters(ran));
   const Evaluation batch = evaluate_logged(
       problem, log, ran, progress.automatic ? progress.automatic->damping : task.settings.damping, options);
   const reports::Evidence earlier = earlier_evidence(problem, progress, options.run_folder);
@@ -114,7 +115,7 @@ UpdateResult update(const Problem& problem, const std::filesystem::path& log, co
   result.history = progress.history;
   if (folder) {
     folder->save(progress, result.parameters);
-    api::write_run_report(record_of_logs(problem, progress, batch, result, earlier), folder->path());
+    runs::write_run_report(record_of_logs(problem, progress, batch, result, earlier), folder->path());
   }
   return result;
 }

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "gnmpc/training_results.hpp"
-#include "training/auto_state.hpp"
-#include "training/update_rules.hpp"
+#include "training/auto/auto_state.hpp"
+#include "training/paper/update_rules.hpp"
 
 namespace gnmpc::training {
 

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "gnmpc/error.hpp"
-#include "training/best_row.hpp"
+#include "training/paper/best_row.hpp"
 #include "training/validation.hpp"
 #include "training/warnings.hpp"
 

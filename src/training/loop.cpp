@@ -7,9 +7,9 @@
 #include <utility>
 
 #include "gnmpc/error.hpp"
-#include "training/auto_loop.hpp"
+#include "training/auto/auto_loop.hpp"
 #include "training/ledger.hpp"
-#include "training/update_rules.hpp"
+#include "training/paper/update_rules.hpp"
 #include "training/warnings.hpp"
 
 namespace gnmpc::training {

@@ -6,7 +6,7 @@
 #include <numeric>
 #include <random>
 
-#include "training/update_rules.hpp"
+#include "training/paper/update_rules.hpp"
 
 namespace gnmpc::training {
 namespace {

@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "gnmpc/error.hpp"
-#include "training/best_row.hpp"
+#include "training/paper/best_row.hpp"
 #include "training/validation.hpp"
 
 namespace gnmpc::training {

@@ -3,7 +3,7 @@
 #include <random>
 
 #include "rollout/compiled_problem.hpp"
-#include "training/metric.hpp"
+#include "training/auto/metric.hpp"
 #include "training/rewritten_model.hpp"
 
 namespace gnmpc::training {

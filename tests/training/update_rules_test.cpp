@@ -1,4 +1,4 @@
-#include "training/update_rules.hpp"
+#include "training/paper/update_rules.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "black_box/estimate.hpp"
+#include "gnmpc/plant.hpp"
+#include "gnmpc/problem.hpp"
+
+namespace gnmpc::simulation {
+
+// Whether the return's derivatives are to be estimated. `plant` may be null.
+bool is_black_box(const Problem& problem, const Plant* plant);
+
+// The problem's estimator, with its kernel. Throws InputError if it cannot give what the request asks for.
+black_box::Learner make_learner(const Problem& problem, const rollout::Request& request,
+                                const Notify& notify);
+
+// A problem's controller on its plant, be that differentiated or a black box.
+class ClosedLoop {
+ public:
+  // Loads the kernels for the most that will be asked. `plant` may be null. Throws InputError.
+  ClosedLoop(const Problem& problem, const rollout::Request& most, Plant* plant, const Notify& notify);
+
+  [[nodiscard]] Evaluation run(std::span<const double> parameters, const rollout::Request& request) const;
+
+ private:
+  black_box::HiddenPlant plant_;
+  std::optional<black_box::Learner> learner_;
+};
+
+}  // namespace gnmpc::simulation

@@ -1,0 +1,151 @@
+#include "training/auto/metric.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "rollout/along_trajectories.hpp"
+
+namespace gnmpc::training {
+namespace {
+
+using expression::Element;
+using problem::Id;
+
+constexpr std::size_t kSampledSteps = 64;
+
+std::vector<Id> variables_of(expression::Graph& graph, problem::Group group, std::size_t count) {
+  std::vector<Id> variables;
+  for (std::size_t i = 0; i < count; ++i) variables.push_back(graph.variable(group, static_cast<int>(i)));
+  return variables;
+}
+
+// Evenly spaced in the discounted sum, so that steps count as much as they do in the return.
+std::vector<std::size_t> sampled_rows(const Matrix& rows, double discount) {
+  std::vector<double> cumulative;
+  double total = 0;
+  for (std::size_t row = 0; row < rows.rows; ++row)
+    cumulative.push_back(total += std::pow(discount, rows(row, rollout::kStepColumn)));
+  std::vector<std::size_t> sampled;
+  for (std::size_t k = 0; k < kSampledSteps && total > 0; ++k) {
+    // The golden ratio keeps the samples from falling on the same steps of every episode.
+    const double place =
+        (static_cast<double>(k) + std::fmod(0.6180339887 * static_cast<double>(k), 1.0)) / kSampledSteps;
+    sampled.push_back(
+        static_cast<std::size_t>(std::ranges::lower_bound(cumulative, place * total) - cumulative.begin()));
+  }
+  return sampled;
+}
+
+}  // namespace
+
+ParameterMetric::ParameterMetric(const problem::Model& model) : model_(model), graph_(model.graph) {
+  std::vector<Id> variables =
+      variables_of(graph_, problem::kState, static_cast<std::size_t>(model.controller_states()));
+  std::ranges::copy(variables_of(graph_, problem::kInput, model.inputs.size()),
+                    std::back_inserter(variables));
+  for (const Id formula : model.policy) add_row(Kind::kEquation, formula);
+  if (const auto& mpc = model.mpc) {
+    add_row(Kind::kStageCost, mpc->stage_cost);
+    add_row(Kind::kTerminalCost, mpc->terminal_cost);
+    const bool discrete = mpc->dynamics.integrator.method == problem::Integrator::Method::kDiscrete;
+    for (std::size_t i = 0; i < mpc->dynamics.equations.size(); ++i) {
+      const Id equation = mpc->dynamics.equations[i];
+      add_row(Kind::kEquation, discrete ? graph_.subtract(equation, variables[i]) : equation);
+    }
+    for (const auto* constraints : {&mpc->constraints, &mpc->terminal_constraints}) {
+      for (const problem::Constraint& constraint : *constraints)
+        add_row(Kind::kConstraint, constraint.residual);
+    }
+  }
+
+  const std::vector<Id> parameters = variables_of(graph_, problem::kParameter, model.parameters.size());
+  by_variables_ = expression::jacobian(graph_, formulas_, variables);
+  std::erase_if(by_variables_, [this](const Element& entry) {
+    return kinds_[static_cast<std::size_t>(entry.row)] != Kind::kConstraint;
+  });
+  by_parameters_ = expression::jacobian(graph_, formulas_, parameters);
+  for (const Element& slope : by_parameters_) {
+    for (const Element& bend : expression::jacobian(graph_, {&slope.value, 1},
+                                                    {&parameters[static_cast<std::size_t>(slope.column)], 1}))
+      bends_.push_back({slope.row, slope.column, bend.value});
+  }
+
+  formulas_.insert(formulas_.end(), variables.begin(), variables.end());
+  for (std::vector<Element>* matrix : {&by_variables_, &by_parameters_, &bends_}) {
+    for (Element& entry : *matrix) {
+      formulas_.push_back(entry.value);
+      entry.value = static_cast<Id>(formulas_.size() - 1);
+    }
+  }
+}
+
+void ParameterMetric::add_row(Kind kind, Id formula) {
+  kinds_.push_back(kind);
+  formulas_.push_back(formula);
+}
+
+double ParameterMetric::Statistics::root_mean_square(std::size_t i) const {
+  return std::hypot(mean[i], deviation[i]);
+}
+
+// By Welford's method. A formula is left out where it is not finite.
+ParameterMetric::Statistics ParameterMetric::sample(std::span<const double> parameters,
+                                                    const Trajectories& trajectories) const {
+  rollout::AlongTrajectories formulas(model_, graph_, formulas_);
+  std::vector<double> counts(formulas_.size());
+  Statistics found{counts, counts};
+  const int nodes = model_.mpc ? model_.mpc->horizon + 1 : 1;
+  int stage = 0;
+  for (const std::size_t row : sampled_rows(trajectories.rows, model_.training.discount)) {
+    const std::span<const double> values = formulas.at(trajectories, row, parameters, stage++ % nodes);
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (!std::isfinite(values[i])) continue;
+      const double surprise = values[i] - found.mean[i];
+      found.mean[i] += surprise / ++counts[i];
+      found.deviation[i] += surprise * (values[i] - found.mean[i]);
+    }
+  }
+  for (std::size_t i = 0; i < counts.size(); ++i)
+    found.deviation[i] = std::sqrt(found.deviation[i] / std::max(counts[i], 1.0));
+  return found;
+}
+
+// A terminal cost that starts at zero is measured by the stage cost. An active constraint hardly varies, so
+// it is measured by how much it would if its variables moved independently.
+std::vector<double> ParameterMetric::spreads(const Statistics& statistics) const {
+  std::vector<double> spread = statistics.deviation;
+  if (model_.mpc) spread[1] = std::hypot(spread[0], spread[1]);
+  for (const auto& [row, column, place] : by_variables_) {
+    double& own = spread[static_cast<std::size_t>(row)];
+    own = std::hypot(own, statistics.root_mean_square(static_cast<std::size_t>(place)) *
+                              statistics.deviation[kinds_.size() + static_cast<std::size_t>(column)]);
+  }
+  return spread;
+}
+
+std::vector<double> ParameterMetric::operator()(std::span<const double> parameters,
+                                                const Trajectories& trajectories) const {
+  const Statistics statistics = sample(parameters, trajectories);
+  const std::vector<double> spread = spreads(statistics);
+  const auto column_sizes = [&](const std::vector<Element>& matrix) {
+    std::vector<double> sizes(parameters.size());
+    for (const Element& entry : matrix) {
+      const auto row = static_cast<std::size_t>(entry.row);
+      const auto place = static_cast<std::size_t>(entry.value);
+      // Adding a constant to a cost changes nothing.
+      const bool cost = kinds_[row] == Kind::kStageCost || kinds_[row] == Kind::kTerminalCost;
+      const double change = cost ? statistics.deviation[place] : statistics.root_mean_square(place);
+      double& size = sizes[static_cast<std::size_t>(entry.column)];
+      if (spread[row] > 0) size = std::hypot(size, change / spread[row]);
+    }
+    return sizes;
+  };
+
+  std::vector<double> metric = column_sizes(by_parameters_);
+  const std::vector<double> bends = column_sizes(bends_);
+  for (std::size_t i = 0; i < metric.size(); ++i)
+    metric[i] = metric[i] > 0 ? std::max(metric[i], bends[i] / metric[i]) : std::sqrt(bends[i]);
+  return metric;
+}
+
+}  // namespace gnmpc::training
