@@ -106,6 +106,9 @@ class ProblemBuilder {
   void mpc_next(const Expression& state, const Expression& value);
 
   void reward(const Expression& value);
+  // An episode ends once the condition holds after a step, and that step also earns the final reward.
+  void end_when(const Expression& condition);
+  void final_reward(const Expression& value);
   void plant_integrator(const IntegratorOptions& options);
   // `state` may be prev(input). The default is uniform within the bounds.
   void initial(const Expression& state, const Expression& value);

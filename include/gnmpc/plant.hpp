@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "gnmpc/layout.hpp"
 #include "gnmpc/results.hpp"
 
 namespace gnmpc {
@@ -22,6 +23,8 @@ class Plant {
     std::vector<double> rewards;
     // Empty if none has ended. From then on that copy's results are ignored, until the next reset.
     std::vector<bool> ended;
+    // Those among them that only ran out of time, and so have not ended early. Empty if none has.
+    std::vector<bool> truncated;
   };
 
   Plant() = default;
@@ -38,6 +41,9 @@ class Plant {
   virtual Matrix reset(std::span<const std::uint32_t> seeds) = 0;
   // The actions lie within their bounds. An episode also ends after the `steps` of [training].
   virtual Transition step(const Matrix& actions) = 0;
+  // The `min` and `max` beyond which the plant cuts each input, if it knows them. A controller whose bounds
+  // are wider is warned of.
+  [[nodiscard]] virtual std::vector<Variable> input_limits() const { return {}; }
 };
 
 }  // namespace gnmpc

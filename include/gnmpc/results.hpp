@@ -91,6 +91,14 @@ struct Evaluation {
   std::vector<std::string> warnings;
   // Wall time without reading files or compiling.
   double seconds = 0;
+
+  // The steps of an episode, on average.
+  double mean_length = 0;
+  // The episodes that `end_when` or the plant itself ended before their last step. A time limit does not
+  // count.
+  std::int64_t ended_early = 0;
+  // The mean reward of their last steps, with the final reward.
+  double ending_reward = 0;
 };
 
 }  // namespace gnmpc

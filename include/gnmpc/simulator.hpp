@@ -39,6 +39,11 @@ class Simulator {
   // ComputationError if a reward or a next state is not finite; only a reset helps then.
   std::vector<double> step(const Matrix& actions);
 
+  // Starts another episode of the same seed in one plant, and leaves the others where they are.
+  void restart(int plant, std::int64_t episode);
+
+  // For each plant, whether `end_when` has held. From then on it keeps its observation and earns nothing.
+  [[nodiscard]] const std::vector<bool>& ended() const;
   // What a controller sees now: a row per plant, in the order of Layout::states.
   [[nodiscard]] const Matrix& observations() const;
   // The length of an episode, from [training] or the scenarios. The plants can be stepped beyond it.

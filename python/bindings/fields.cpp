@@ -159,6 +159,8 @@ nb::dict fields_of(const Problem& problem, Evaluation evaluation) {
   fields["episode_gradients"] = array_or_none(std::move(evaluation.episode_gradients));
   fields["trajectory_columns"] = evaluation.trajectories.columns;
   fields["trajectory_rows"] = array_or_none(std::move(evaluation.trajectories.rows));
+  fields["mean_length"] = evaluation.mean_length;
+  fields["ended_early"] = evaluation.ended_early;
   fields["solves"] = evaluation.solves;
   fields["failed_solves"] = evaluation.failed_solves;
   fields["failures"] = fields_of_each(evaluation.failures);

@@ -237,6 +237,11 @@ void bind_simulator(nb::module_& module) {
              const Matrix rows = to_matrix(actions);
              return to_array(self.use([&](Simulator& own) { return own.step(rows); }));
            })
+      .def("restart",
+           [](Bound& self, int plant, std::int64_t episode) {
+             self.use([&](Simulator& own) { own.restart(plant, episode); });
+           })
+      .def("ended", [](Bound& self) { return self.use([](Simulator& own) { return own.ended(); }); })
       .def("observations",
            [](Bound& self) { return to_array(self.use([](Simulator& own) { return own.observations(); })); })
       .def("episode_steps",

@@ -32,7 +32,15 @@ class PythonPlant : public Plant {
     const nb::gil_scoped_acquire acquired;
     const nb::object answer = object_.attr("step")(to_array(actions));
     return {to_matrix(nb::cast<MatrixArgument>(answer[0])), to_vector(nb::cast<VectorArgument>(answer[1])),
-            nb::cast<std::vector<bool>>(answer[2])};
+            nb::cast<std::vector<bool>>(answer[2]), nb::cast<std::vector<bool>>(answer[3])};
+  }
+
+  [[nodiscard]] std::vector<Variable> input_limits() const override {
+    const nb::gil_scoped_acquire acquired;
+    std::vector<Variable> limits;
+    for (const nb::handle limit : object_.attr("input_limits"))
+      limits.push_back({.min = nb::cast<double>(limit[0]), .max = nb::cast<double>(limit[1])});
+    return limits;
   }
 
  private:

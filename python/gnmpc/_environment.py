@@ -27,11 +27,15 @@ class _Episodes:
         self._length = self._simulator.episode_steps()
         self._seed: int = problem.training["seed"]
         self._next_episode = 0
-        self._step = 0
+        self._steps = np.zeros(plants, dtype=np.int64)
 
     @property
-    def ended(self) -> bool:
-        return self._step >= self._length
+    def terminated(self) -> Flags:
+        return np.array(self._simulator.ended(), dtype=np.bool_)
+
+    @property
+    def truncated(self) -> Flags:
+        return self._steps >= self._length
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> Array:
         options = options or {}
@@ -42,14 +46,22 @@ class _Episodes:
         if seed is not None:
             self._seed = as_whole_number(seed, "the seed", bits=64)
         self._next_episode = episode + self._plants
-        self._step = 0
+        self._steps[:] = 0
         self._simulator.reset(self._seed, episode)
         return self._simulator.observations()
 
     def step(self, actions: Array) -> tuple[Array, Array]:
         rewards = self._simulator.step(actions)
-        self._step += 1
+        self._steps += 1
         return self._simulator.observations(), rewards
+
+    def restart(self, plants: Flags) -> Array:
+        """Gives each of these plants the next episode."""
+        for plant in np.flatnonzero(plants):
+            self._simulator.restart(int(plant), self._next_episode)
+            self._next_episode += 1
+        self._steps[plants] = 0
+        return self._simulator.observations()
 
 
 def _spaces(problem: Problem) -> tuple[Space[Any], Space[Any]]:
@@ -63,8 +75,8 @@ class Environment(gymnasium.Env[Array, ArrayLike]):
     """The problem's plant as a Gymnasium environment.
 
     An observation is what a `Controller` takes. Actions are cut to their bounds. An episode is truncated
-    after the `steps` of [training], and never terminates. `reset(seed=s)` starts the first episode that
-    `evaluate` runs with that seed, and `reset()` the next; `options={"episode": k}` picks one.
+    after the `steps` of [training], and terminates where `end_when` holds. `reset(seed=s)` starts the first
+    episode that `evaluate` runs with that seed, and `reset()` the next; `options={"episode": k}` picks one.
     """
 
     def __init__(self, problem: Problem, *, scenarios: FilePath | None = None) -> None:
@@ -81,15 +93,16 @@ class Environment(gymnasium.Env[Array, ArrayLike]):
         return observations[0], {}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        """Returns the observation, the reward, False, whether the episode is over, and no information."""
+        """Returns the observation, the reward, whether the episode terminated or was truncated, and {}."""
         observations, rewards = self._episodes.step(as_vector(action, "the action")[np.newaxis])
-        return observations[0], float(rewards[0]), False, self._episodes.ended, {}
+        terminated, truncated = self._episodes.terminated[0], self._episodes.truncated[0]
+        return observations[0], float(rewards[0]), bool(terminated), bool(truncated), {}
 
 
 class VectorEnvironment(VectorEnv[Array, ArrayLike, NDArray[Any]]):
     """`num_envs` copies of `Environment`, one in each SIMD lane of the kernel.
 
-    They run consecutive episodes of one seed and all end at once. The step after that starts the next ones.
+    They run consecutive episodes of one seed. The step after the end of a copy's episode starts its next.
     """
 
     def __init__(
@@ -113,9 +126,11 @@ class VectorEnvironment(VectorEnv[Array, ArrayLike, NDArray[Any]]):
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Flags, Flags, dict[str, Any]]:
         """Takes a row of inputs for each copy."""
-        if self._episodes.ended:
+        over = self._episodes.terminated | self._episodes.truncated
+        if over.all():
             observations, rewards = self._episodes.reset(None, None), np.zeros(self.num_envs)
         else:
             observations, rewards = self._episodes.step(as_rows(actions, "the actions"))
-        terminated = np.zeros(self.num_envs, dtype=np.bool_)
-        return observations, rewards, terminated, np.full(self.num_envs, self._episodes.ended), {}
+            if over.any():
+                observations, rewards = self._episodes.restart(over), np.where(over, 0.0, rewards)
+        return observations, rewards, self._episodes.terminated, self._episodes.truncated, {}

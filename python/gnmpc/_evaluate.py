@@ -69,6 +69,10 @@ class Evaluation:
     """What the command line prints."""
     parameters: Parameters
     layout: Layout
+    mean_length: float = 0.0
+    """The steps of an episode, on average."""
+    ended_early: int = 0
+    """The episodes that `end_when` or the plant ended before their last step. Truncation does not count."""
 
     def plot(self) -> "Figure":
         """The trajectories if they were kept, else a histogram of the returns. Needs matplotlib."""

@@ -42,6 +42,7 @@ class GymnasiumPlant:
             raise InputError(
                 f"the plant's actions must be a Box of size {inputs}, as {problem.name} has, not {space}"
             )
+        self.input_limits = list(zip(space.low.ravel().tolist(), space.high.ravel().tolist(), strict=True))
         self._action_type = space.dtype
         self._action_shape = (self.copies, *space.shape) if self._is_vector else space.shape
 
@@ -49,11 +50,13 @@ class GymnasiumPlant:
         observations, _ = self._environment.reset(seed=list(seeds) if self._takes_each_seed else seeds[0])
         return self._rows(observations)
 
-    def step(self, actions: Array) -> tuple[Array, Array, list[bool]]:
+    def step(self, actions: Array) -> tuple[Array, Array, list[bool], list[bool]]:
         actions = actions.astype(self._action_type).reshape(self._action_shape)
         observations, rewards, terminated, truncated, _ = self._environment.step(actions)
         ended = np.logical_or(terminated, truncated).reshape(-1)
-        answer = self._rows(observations), as_array(rewards, "the plant's reward").reshape(-1), ended.tolist()
+        timed_out = np.logical_and(truncated, np.logical_not(terminated)).reshape(-1)
+        rewards = as_array(rewards, "the plant's reward").reshape(-1)
+        answer = self._rows(observations), rewards, ended.tolist(), timed_out.tolist()
         if not self._resets_itself and ended.any() and not ended.all():
             self._environment.reset(options={"reset_mask": ended})
         return answer

@@ -8,6 +8,15 @@
 #include "simulation/request.hpp"
 
 namespace gnmpc {
+namespace {
+
+void check_episode(std::int64_t episode) {
+  constexpr std::int64_t kLastEpisode = std::int64_t{1} << 62;
+  if (episode < 0 || episode > kLastEpisode)
+    throw InputError(fmt::format("the episode must be from 0 to 2^62, not {}", episode));
+}
+
+}  // namespace
 
 struct Simulator::Contents {
   Problem problem;
@@ -35,9 +44,7 @@ Simulator::Simulator(Simulator&&) noexcept = default;
 Simulator& Simulator::operator=(Simulator&&) noexcept = default;
 
 void Simulator::reset(std::uint64_t seed, std::int64_t first_episode) {
-  constexpr std::int64_t kLastEpisode = std::int64_t{1} << 62;
-  if (first_episode < 0 || first_episode > kLastEpisode)
-    throw InputError(fmt::format("the episode must be from 0 to 2^62, not {}", first_episode));
+  check_episode(first_episode);
   contents_->in_episode = false;
   contents_->plants.reset(seed, first_episode);
   contents_->in_episode = true;
@@ -56,6 +63,17 @@ std::vector<double> Simulator::step(const Matrix& actions) {
   return rewards;
 }
 
+void Simulator::restart(int plant, std::int64_t episode) {
+  if (!contents_->in_episode) throw InputError("no episode is under way: call reset first");
+  if (plant < 0 || plant >= std::ssize(ended()))
+    throw InputError(fmt::format("the plant must be from 0 to {}, not {}", ended().size() - 1, plant));
+  check_episode(episode);
+  contents_->in_episode = false;
+  contents_->plants.restart(static_cast<std::size_t>(plant), episode);
+  contents_->in_episode = true;
+}
+
+const std::vector<bool>& Simulator::ended() const { return contents_->plants.ended(); }
 const Matrix& Simulator::observations() const { return contents_->plants.observations(); }
 int Simulator::episode_steps() const { return contents_->episode_steps; }
 

@@ -77,6 +77,31 @@ std::string warn_of_other_actions(const Learner& learner, std::span<const Record
   return "";
 }
 
+// The controller then believes in actions that never reach the plant, and so does the gradient.
+std::string warn_of_narrow_limits(const problem::Model& model, const Plant& plant) {
+  constexpr double kSinglePrecision = 1e-6;  // a Gymnasium Box is rounded to it
+  const std::vector<Variable> limits = plant.input_limits();
+  for (std::size_t i = 0; i < std::min(limits.size(), model.inputs.size()); ++i) {
+    const problem::Quantity& input = model.inputs[i];
+    const Variable& limit = limits[i];
+    if (limit.min - kSinglePrecision * std::abs(limit.min) <= input.min &&
+        limit.max + kSinglePrecision * std::abs(limit.max) >= input.max)
+      continue;
+    return fmt::format(
+        "the plant's actions are narrower than the inputs' bounds: it takes '{}' from {:.6g} to {:.6g}, and "
+        "the "
+        "controller may ask for {:.6g} to {:.6g}. Where the plant cuts an action, the gradient is wrong. "
+        "Give the "
+        "input the plant's `min` and `max` in [inputs]",
+        input.name, limit.min, limit.max, input.min, input.max);
+  }
+  return "";
+}
+
+void put_first(std::string warning, Evaluation& evaluation) {
+  if (!warning.empty()) evaluation.warnings.insert(evaluation.warnings.begin(), std::move(warning));
+}
+
 }  // namespace
 
 Evaluation run_black_box(const Learner& learner, const HiddenPlant& plant, std::span<const double> parameters,
@@ -91,6 +116,8 @@ Evaluation run_black_box(const Learner& learner, const HiddenPlant& plant, std::
   const std::vector<Record> records =
       plant.given != nullptr ? play(player, *plant.given) : play(player, plant.simulated);
   Evaluation evaluation = estimate(learner, records, parameters, request);
+  if (plant.given != nullptr)
+    put_first(warn_of_narrow_limits(learner.kernel->model(), *plant.given), evaluation);
   evaluation.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
   return evaluation;
 }
@@ -109,8 +136,7 @@ Evaluation evaluate_log(const Learner& learner, const problem::Log& log, std::sp
                     log.name));
   }
   Evaluation evaluation = estimate(learner, records, parameters, request);
-  if (std::string warning = warn_of_other_actions(learner, records); !warning.empty())
-    evaluation.warnings.insert(evaluation.warnings.begin(), std::move(warning));
+  put_first(warn_of_other_actions(learner, records), evaluation);
   evaluation.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
   return evaluation;
 }

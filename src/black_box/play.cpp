@@ -34,7 +34,7 @@ class ProblemPlant : public Plant {
 
   Transition step(const Matrix& actions) override {
     std::vector<double> rewards = plants_.step(actions);
-    return {plants_.observations(), std::move(rewards), {}};
+    return {plants_.observations(), std::move(rewards), plants_.ended()};
   }
 
  private:
@@ -96,7 +96,8 @@ class Round {
     const std::size_t copies = records_.size();
     if (seen.rows != copies || seen.values.size() != seen.rows * seen.columns ||
         transition.rewards.size() != copies ||
-        (!transition.ended.empty() && transition.ended.size() != copies)) {
+        (!transition.ended.empty() && transition.ended.size() != copies) ||
+        (!transition.truncated.empty() && transition.truncated.size() != copies)) {
       throw InputError(
           fmt::format("the plant must give an observation and a reward for each of its {} copies", copies));
     }
@@ -110,13 +111,18 @@ class Round {
                                        : fmt::format(", or {} with prev()", model_.controller_states())));
   }
 
-  void observe(std::size_t copy, const Matrix& observations) {
+  [[nodiscard]] std::vector<double> state_of(std::size_t copy, const Matrix& observations) const {
     const std::span<const double> seen = row_at(observations, copy);
     std::vector<double> state(seen.begin(), seen.end());
     if (std::ssize(state) < model_.controller_states()) {
       for (const int input : model_.previous_inputs)
         state.push_back(actions_(copy, static_cast<std::size_t>(input)));
     }
+    return state;
+  }
+
+  void observe(std::size_t copy, const Matrix& observations) {
+    const std::vector<double> state = state_of(copy, observations);
     Record& record = records_[copy];
     for (std::size_t i = 0; i < state.size(); ++i) {
       if (std::isfinite(state[i])) continue;
@@ -152,6 +158,8 @@ class Round {
     }
     record.rewards.push_back(transition.rewards[copy]);
     const bool ended = !transition.ended.empty() && transition.ended[copy];
+    if (ended && (transition.truncated.empty() || !transition.truncated[copy]))
+      record.final_state = state_of(copy, transition.observations);
     if (!ended && std::ssize(record.rewards) < player_.request.episodes.steps)
       observe(copy, transition.observations);
   }

@@ -95,6 +95,8 @@ rollout::Tally tally_records(std::span<const Record> records, const rollout::Req
       out.push_back(record.rewards[step]);
     }
     tally.returns.push_back(total);
+    if (!record.final_state.empty() && std::ssize(record.rewards) < request.episodes.steps)
+      tally.ending_rewards.push_back(record.rewards.back());
   }
   return tally;
 }

@@ -31,6 +31,9 @@ struct Record {
   Matrix sensitivities;
   std::vector<Outcome> outcomes;
 
+  // The state after the last step, if the plant ended the episode there for another reason than time.
+  std::vector<double> final_state;
+
   [[nodiscard]] std::size_t steps() const { return outcomes.size(); }
 };
 

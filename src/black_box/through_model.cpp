@@ -47,6 +47,7 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
   const runtime::LaneArray draws(steps, model.plant.draws.size(), lanes);
   const runtime::LaneArray sensitivities(steps, records.front().sensitivities.columns, lanes);
   const runtime::LaneArray lengths(1, 1, lanes);
+  const runtime::LaneArray ended(1, 1, lanes);
   for (std::size_t lane = 0; lane < records.size(); ++lane) {
     const Record& record = records[lane];
     lengths(0, 0, lane) = static_cast<double>(record.steps());
@@ -60,9 +61,13 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
       fill(actions, step, row_at(record.actions, held));
       if (step == held) fill(sensitivities, step, row_at(record.sensitivities, step));
     }
+    if (record.final_state.empty() || model.plant.end_when == problem::kNoNode) continue;
+    ended(0, 0, lane) = 1;
+    fill(states, record.steps(), record.final_state);
   }
 
-  const std::vector<double> signals = runtime::tabulate_signals(model, 0, static_cast<std::int64_t>(steps));
+  const std::vector<double> signals =
+      runtime::tabulate_signals(model, 0, static_cast<std::int64_t>(steps) + 1);
   const rollout::PackDerivatives derivatives(request, model.parameters.size(), lanes);
   const kernel::RolloutCall call{.lanes = static_cast<int>(records.size()),
                                  .steps = static_cast<int>(steps),
@@ -76,7 +81,8 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
                                  .gradient = derivatives.gradient.data(),
                                  .gauss_newton = derivatives.gauss_newton.data(),
                                  .sensitivities = sensitivities.data(),
-                                 .lengths = lengths.data()};
+                                 .lengths = lengths.data(),
+                                 .ended = ended.data()};
   const runtime::AlignedMemory workspace(kernel.entries().rollout_bytes(&numbers.setup(), &call));
   kernel.entries().rollout(&numbers.setup(), &call, workspace.get());
   rollout::Tally tally;
@@ -93,6 +99,11 @@ problem::Model believed_model(const problem::Model& model) {
   if (!model.mpc && model.plant.black_box)
     suggest_critic(model, "needs a model, and a [policy] has none but the plant's, which is hidden");
   problem::Model believed = model;
+  if (model.plant.end_when != problem::kNoNode) {
+    require_observable(model, {&model.plant.final_reward, 1}, "the final reward");
+    // The plant itself says where an episode ends, and may know more than the controller.
+    believed.plant.end_when = believed.graph.constant(0);
+  }
   const auto seen = static_cast<std::size_t>(model.controller_states());
   believed.states.resize(seen);
   believed.plant.initial.resize(seen);

@@ -211,6 +211,14 @@ void ProblemBuilder::reward(const Expression& value) {
   contents_->add("plant", {.key = "reward", .formula = value});
 }
 
+void ProblemBuilder::end_when(const Expression& condition) {
+  contents_->add("plant", {.key = "end_when", .formula = condition});
+}
+
+void ProblemBuilder::final_reward(const Expression& value) {
+  contents_->add("plant", {.key = "final_reward", .formula = value});
+}
+
 void ProblemBuilder::plant_integrator(const IntegratorOptions& options) {
   contents_->add("plant", {"integrator", integrator_text(options)});
 }

@@ -92,12 +92,14 @@ struct RolloutCall {
   double* gauss_newton;  // [parameter][parameter]; lower triangle
   double* newton_term;
 
-  // For episodes that ran elsewhere: the host fills all states and actions and gives these two, and only the
-  // backward pass runs. Otherwise both are null.
+  // For episodes that ran elsewhere: the host gives this, and fills all states and actions, `lengths` and
+  // `ended`. Only the backward pass runs. Otherwise it is null.
   double* sensitivities;  // [step]: π_s [input][state], then π_θ [input][parameter]; 0 after the episode
-  const double* lengths;  // each episode's steps
+  double* lengths;        // each episode's steps
+  double* ended;          // 1 where `end_when` held after the last of them
 
   double* plant_fault;  // the PlantFault of each episode's last step; may be null
+  int failure_limit;    // an episode is abandoned at this many failed solves; 0: never
 };
 
 // One sample time of the plant or the MPC's model, taken in `pieces` calls of its integrator.

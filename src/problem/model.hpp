@@ -110,7 +110,11 @@ struct Draw {
 // Draws, initial values and noise read kRandom, kData, kSignal, kTime and earlier draws, never a state.
 struct Plant {
   Dynamics dynamics;
-  Id reward = kNoNode;           // kNoNode if the file has none: `solve` works without
+  Id reward = kNoNode;  // kNoNode if the file has none: `solve` works without
+  // Of the state after a step: the episode ends where the first is not 0, and that step also earns the
+  // second. Both are kNoNode if the file has no `end_when`.
+  Id end_when = kNoNode;
+  Id final_reward = kNoNode;
   std::vector<Draw> draws;       // each after those that it reads; per episode first
   std::vector<Id> initial;       // per entry of Model::states; kNoNode with neither a value nor two bounds
   std::vector<Id> noise;         // per entry of Model::states; the constant 0 where there is none

@@ -107,6 +107,8 @@ std::string evaluation_json(const Evaluation& evaluation) {
   }
   if (!evaluation.gauss_newton.empty()) json["gauss_newton"] = from_matrix(evaluation.gauss_newton);
   if (!evaluation.newton_term.empty()) json["newton_term"] = from_matrix(evaluation.newton_term);
+  json["mean_length"] = evaluation.mean_length;
+  json["ended_early"] = evaluation.ended_early;
   json["solves"] = evaluation.solves;
   json["failed_solves"] = evaluation.failed_solves;
   json["failures"] = array_of(evaluation.failures, from_failure);

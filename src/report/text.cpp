@@ -180,6 +180,10 @@ std::string evaluation_text(const Layout& layout, const Evaluation& evaluation,
   std::string text = fmt::format("Return {} ± {:.3g}, the mean and its standard error over {}.\n",
                                  format_number(evaluation.mean_return), evaluation.standard_error,
                                  counted(std::ssize(evaluation.returns), "episode"));
+  if (evaluation.ended_early > 0) {
+    text += fmt::format("{} ended early. The mean length is {:.4g} steps.\n",
+                        counted(evaluation.ended_early, "episode"), evaluation.mean_length);
+  }
   text += fmt::format("{} in {:.3g} s; {} failed.\n", counted(evaluation.solves, "solve"), evaluation.seconds,
                       evaluation.failed_solves);
   return text + gradient_text(layout, evaluation) +

@@ -5,6 +5,7 @@
 #include <tbb/enumerable_thread_specific.h>
 #include <tbb/parallel_reduce.h>
 
+#include <algorithm>
 #include <chrono>
 #include <stdexcept>
 
@@ -53,7 +54,7 @@ Tally run_own_packs(const runtime::Kernel& kernel, std::span<const double> param
                     const Request& request) {
   const runtime::Numbers numbers(kernel, parameters);
   const std::vector<double> signals = runtime::tabulate_signals(
-      kernel.model(), 0, std::int64_t{request.episodes.steps} + numbers.setup().horizon);
+      kernel.model(), 0, std::int64_t{request.episodes.steps} + std::max(numbers.setup().horizon, 1));
   Runners runners([&] { return std::make_unique<PackRunner>(kernel, numbers, request, signals); });
   const std::int64_t packs = (request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
   const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),

@@ -11,7 +11,7 @@
 
 namespace gnmpc::rollout {
 
-// Copies of the plant that take their actions from outside, one in each lane, all at the same step. They
+// Copies of the plant that take their actions from outside, one in each lane. They
 // meet the draws that the closed loop meets in the same episodes.
 class OpenLoop {
  public:
@@ -24,17 +24,27 @@ class OpenLoop {
   std::vector<double> step(const Matrix& actions);
 
   [[nodiscard]] const Matrix& observations() const { return observations_; }
+  // Whether `end_when` has held. Until the next reset such a plant keeps its observation and earns nothing.
+  [[nodiscard]] const std::vector<bool>& ended() const { return ended_; }
+  // Starts that episode in one plant alone, so that it is at another step than the rest.
+  void restart(std::size_t plant, std::int64_t episode);
 
  private:
   struct Pack {
-    runtime::LaneArray draws, noise, states, actions, rewards, fault;
+    runtime::LaneArray draws, noise, states, actions, rewards, ended, fault;
   };
 
-  [[nodiscard]] std::int64_t episode_of(std::size_t plant) const;
-  void observe(std::size_t plant, std::span<const double> signals);
-  void advance(std::size_t first_pack, std::size_t end_pack, const Matrix& actions,
-               std::span<const double> next_signals);
+  struct Clock {
+    std::int64_t episode = 0;
+    int step = 0;
+  };
+
+  [[nodiscard]] std::span<const double> signals_from(int step) const;
+  void tabulate_signals_to(int step);
+  void observe(std::size_t plant);
+  void advance(std::size_t first_pack, std::size_t end_pack, const Matrix& actions);
   void require_finite_states() const;
+  void require_finite_state(std::size_t plant) const;
 
   std::shared_ptr<const runtime::Kernel> kernel_;
   std::unique_ptr<const runtime::Numbers> numbers_;
@@ -45,9 +55,9 @@ class OpenLoop {
   std::vector<EpisodeDrawer> drawers_;
   std::vector<Pack> packs_;
   Matrix observations_;
-  std::vector<double> signals_;  // of the current step
-  std::int64_t first_episode_ = 0;
-  int step_ = 0;
+  std::vector<Clock> clocks_;
+  std::vector<bool> ended_;
+  std::vector<double> signals_;  // [step][signal], as far as needed so far
 };
 
 }  // namespace gnmpc::rollout

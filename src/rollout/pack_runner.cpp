@@ -53,6 +53,8 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
       actions_(steps_, model_.inputs.size(), kernel.lanes()),
       rewards_(steps_, 1, kernel.lanes()),
       outcomes_(steps_, kernel::kOutcomeSize, kernel.lanes()),
+      lengths_(1, 1, kernel.lanes()),
+      ended_(1, 1, kernel.lanes()),
       plant_fault_(1, 1, kernel.lanes()),
       derivatives_(request, model_.parameters.size(), kernel.lanes()),
       call_{.steps = request.episodes.steps,
@@ -71,6 +73,8 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
             .gradient = derivatives_.gradient.data(),
             .gauss_newton = derivatives_.gauss_newton.data(),
             .newton_term = derivatives_.newton_term.data(),
+            .lengths = lengths_.data(),
+            .ended = ended_.data(),
             .plant_fault = plant_fault_.data()},
       workspace_(kernel.entries().rollout_bytes(&numbers.setup(), &call_)) {}
 
@@ -121,10 +125,19 @@ std::string PackRunner::find_fault(std::size_t step, std::size_t lane) const {
              : "the reward is not finite. It may have left its domain, or the closed loop may be unstable";
 }
 
+// The kernel stops before a state that is not finite. That step counts, so that the fault is found there.
+std::size_t PackRunner::length(std::size_t lane) const {
+  const auto steps = static_cast<std::size_t>(lengths_(0, 0, lane));
+  for (std::size_t i = 0; steps < steps_ && ended_(0, 0, lane) == 0 && i < places_.size(); ++i) {
+    if (!std::isfinite(states_(steps, i, lane))) return steps + 1;
+  }
+  return steps;
+}
+
 void PackRunner::count_steps(std::int64_t episode, std::size_t lane, Tally& tally) const {
   double total = 0;
   double weight = 1;
-  for (std::size_t step = 0; step < steps_; ++step) {
+  for (std::size_t step = 0; step < length(lane); ++step) {
     if (const std::string fault = find_fault(step, lane); !fault.empty()) {
       tally.fault = fmt::format("in episode {} at step {}, {}", episode, step, fault);
       return;
@@ -140,11 +153,12 @@ void PackRunner::count_steps(std::int64_t episode, std::size_t lane, Tally& tall
         {episode, static_cast<int>(step), outcome(kernel::kStatus), outcome(kernel::kCulprit), state});
   }
   tally.returns.push_back(total);
+  if (length(lane) < steps_) tally.ending_rewards.push_back(rewards_(length(lane) - 1, 0, lane));
 }
 
 void PackRunner::add_trajectory(std::int64_t episode, std::size_t lane, Tally& tally) const {
   std::vector<double>& out = tally.trajectories;
-  for (std::size_t step = 0; step < steps_; ++step) {
+  for (std::size_t step = 0; step < length(lane); ++step) {
     out.insert(out.end(), {static_cast<double>(episode), static_cast<double>(step)});
     for (std::size_t i = 0; i < static_cast<std::size_t>(model_.controller_states()); ++i)
       out.push_back(observation(step, i, lane));

@@ -14,7 +14,7 @@ namespace gnmpc::rollout {
 // Each thread needs its own.
 class PackRunner {
  public:
-  // `signals` reaches to the end of the last step's horizon.
+  // `signals` reaches to the end of the last step's horizon, and at least one step past the episode.
   PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& numbers, const Request& request,
              std::span<const double> signals);
 
@@ -24,6 +24,7 @@ class PackRunner {
   void draw(std::int64_t episode, std::size_t lane);
   [[nodiscard]] double observation(std::size_t step, std::size_t state, std::size_t lane) const;
   [[nodiscard]] std::string find_fault(std::size_t step, std::size_t lane) const;
+  [[nodiscard]] std::size_t length(std::size_t lane) const;
   void count_steps(std::int64_t episode, std::size_t lane, Tally& tally) const;
   void add_trajectory(std::int64_t episode, std::size_t lane, Tally& tally) const;
 
@@ -36,7 +37,8 @@ class PackRunner {
   std::vector<std::size_t> places_;  // of each of Model::states among the kernel's
   std::vector<std::size_t> true_states_;
   EpisodeDrawer drawer_;
-  runtime::LaneArray draws_, noise_, sensor_noise_, states_, actions_, rewards_, outcomes_, plant_fault_;
+  runtime::LaneArray draws_, noise_, sensor_noise_, states_, actions_, rewards_, outcomes_, lengths_, ended_,
+      plant_fault_;
   PackDerivatives derivatives_;
   kernel::RolloutCall call_;
   runtime::AlignedMemory workspace_;

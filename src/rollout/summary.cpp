@@ -95,6 +95,11 @@ Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tall
     evaluation.episode_gradients.values = std::move(tally.episode_gradients);
   }
   evaluation.solves = tally.counts.solves;
+  evaluation.mean_length =
+      static_cast<double>(evaluation.solves) / static_cast<double>(evaluation.returns.size());
+  evaluation.ended_early = std::ssize(tally.ending_rewards);
+  for (const double reward : tally.ending_rewards)
+    evaluation.ending_reward += reward / static_cast<double>(evaluation.ended_early);
   evaluation.failed_solves = tally.counts.failed_solves;
   evaluation.saturated_steps = tally.counts.saturated_steps;
   evaluation.solver_iterations = tally.counts.solver_iterations;

@@ -59,6 +59,7 @@ class Unpacker {
 std::vector<std::uint8_t> pack(const Tally& tally) {
   Packer out;
   out.put_all(tally.returns);
+  out.put_all(tally.ending_rewards);
   out.put_all(tally.gradient_norms);
   out.put_all(tally.episode_gradients);
   out.put_all(tally.trajectories);
@@ -83,6 +84,7 @@ Tally unpack(const std::vector<std::uint8_t>& bytes) {
   Unpacker in(bytes);
   Tally tally;
   tally.returns = in.get_all();
+  tally.ending_rewards = in.get_all();
   tally.gradient_norms = in.get_all();
   tally.episode_gradients = in.get_all();
   tally.trajectories = in.get_all();
@@ -111,6 +113,7 @@ bool Tally::count_solve(int status, int iterations, bool saturated) {
 void Tally::append(Tally&& later) {
   if (!fault.empty()) return;
   returns.insert(returns.end(), later.returns.begin(), later.returns.end());
+  ending_rewards.insert(ending_rewards.end(), later.ending_rewards.begin(), later.ending_rewards.end());
   gradient_norms.insert(gradient_norms.end(), later.gradient_norms.begin(), later.gradient_norms.end());
   episode_gradients.insert(episode_gradients.end(), later.episode_gradients.begin(),
                            later.episode_gradients.end());

@@ -27,6 +27,7 @@ struct Tally {
   };
 
   std::vector<double> returns;
+  std::vector<double> ending_rewards;  // of the episodes that ended early
   std::vector<double> gradient_norms;
   std::vector<double> episode_gradients;  // if asked for
   // Over packs: the gradient, its squares, then the lower triangles of M2 and M1, as far as asked for.

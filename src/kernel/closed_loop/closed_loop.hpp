@@ -111,6 +111,7 @@ class ClosedLoop {
         call_.actions[place(index, M::kInputs, c)] = lane(controller_->action()[c], index);
       for (int i = 0; i < kOutcomeSize; ++i)
         call_.outcomes[place(index, kOutcomeSize, i)] = lane(outcome[i], index);
+      failures_[index] += lane(outcome[kStatus], index) != double{kSolved} ? 1 : 0;
       if (call_.derivatives > kReturnOnly) copy_lane<V>(index, tape_[steps_[index]], sensitivities);
       if constexpr (Controller::kSecondOrder) {
         if (wants_second_order()) controller_->remember(index, steps_[index]);
@@ -129,7 +130,9 @@ class ClosedLoop {
     V goes_on{};
     for (int index = 0; index < kLanes; ++index) {
       if (!lane(lanes, index)) continue;
-      bool alive = ++steps_[index] < call_.steps;
+      call_.lengths[index] = ++steps_[index];
+      const bool abandoned = call_.failure_limit > 0 && failures_[index] >= call_.failure_limit;
+      bool alive = steps_[index] < call_.steps && !abandoned && !(P::kEnds && call_.ended[index] != 0);
       for (int i = 0; i < P::kStates; ++i)
         alive = alive && is_finite(call_.states[place(index, P::kStates, i)]);
       set_lane(goes_on, index, alive ? 1 : 0);
@@ -143,9 +146,8 @@ class ClosedLoop {
     recursion.clear(every_lane<V>());
     for (int step = call_.steps - 1; step >= 0; --step) {
       const double weight = __builtin_pow(call_.discount, step);
-      for (int index = 0; index < kLanes; ++index)
-        work_->plant.load(call_, step * setup_.sample_time, index, step);
-      recursion.form_q(setup_, call_, work_->plant, used_lanes(), second_order, step + 1 == call_.steps);
+      if (!any(running_at(step))) continue;
+      form_q(step, second_order);
       recursion.add_gradient(tape_[step], weight, reinterpret_cast<V*>(call_.gradient));
       if (second_order)
         recursion.add_gauss_newton(tape_[step], weight, reinterpret_cast<V*>(call_.gauss_newton));
@@ -153,14 +155,41 @@ class ClosedLoop {
         if (wants_second_order()) add_second_order(step, weight);
       }
       recursion.close_loop(tape_[step], second_order, wants_policy_curvature() ? curvatures_ : nullptr);
-      if (call_.lengths != nullptr) recursion.clear(*reinterpret_cast<const V*>(call_.lengths) <= 1.0 * step);
+      recursion.clear(!running_at(step));
     }
+  }
+
+  [[nodiscard]] Mask<V> running_at(int step) const {
+    return used_lanes() && *reinterpret_cast<const V*>(call_.lengths) > 1.0 * step;
+  }
+
+  void form_q(int step, bool second_order) {
+    ValueRecursion<P, M>& recursion = work_->recursion;
+    for (int index = 0; index < kLanes; ++index)
+      work_->plant.load(call_, step * setup_.sample_time, index, step);
+    const Mask<V> running = running_at(step);
+    V discount = splat<V>(call_.discount);
+    bool last_step = step + 1 == call_.steps;
+    if constexpr (P::kEnds) {
+      const Mask<V> ending =
+          running && !running_at(step + 1) && *reinterpret_cast<const V*>(call_.ended) != 0;
+      if (any(ending)) {
+        const V* next = reinterpret_cast<const V*>(call_.states) + (step + std::size_t{1}) * P::kStates;
+        recursion.start_from_final_reward(setup_, work_->plant, next, ending);
+        assign(ending, discount, splat<V>(1));
+        last_step = false;
+      }
+    }
+    recursion.form_q(setup_, call_, work_->plant, running, discount, second_order, last_step);
+    if (!any(used_lanes() && !running)) return;
+    recursion.clear_q(!running);
+    zero_all<V>(!running, tape_[step]);
   }
 
   // M₁ += weight · Q_a · π_θθ, and leaves Q_a · π_ss at the start of `curvatures_`.
   void add_second_order(int step, double weight) {
     V& status = reinterpret_cast<V*>(call_.outcomes)[step * kOutcomeSize + kStatus];
-    Mask<V> solved = used_lanes() && status == double{kSolved};
+    Mask<V> solved = running_at(step) && status == double{kSolved};
     V* of_parameters = call_.derivatives == kNewtonTerm ? curvatures_ + kStateSquare : nullptr;
     controller_->recall(solved, step);
     const Mask<V> singular = controller_->differentiate_twice(
@@ -183,6 +212,7 @@ class ClosedLoop {
   Sensitivities<M>* tape_;
   V* curvatures_;
   int steps_[kLanes] = {};
+  int failures_[kLanes] = {};
 };
 
 }  // namespace gnmpc::kernel

@@ -5,7 +5,8 @@
 
 // The simulated plant. Its model P has V, kStates, kInputs, kSignals, kPreviousInput[], Dynamics and
 // Integrator as an MPC's has, and also Reward, kDraws, kSharedStates, kHasRates, kSwitches, kKinks,
-// kRoots, kAlarms, kSecondOrderSwitch[] and, if it has any of those, Switching.
+// kRoots, kAlarms, kSecondOrderSwitch[] and, if it has any of those, Switching. With kEnds it has EndWhen and
+// FinalReward.
 //
 // All lanes take the file's fixed steps, with each switch held on its side. A lane where those fail, or may
 // meet a switch, is then integrated adaptively.
@@ -44,6 +45,7 @@ struct Plant {
   V w[kSize];
   V time;
   V signals[extent(P::kSignals)];
+  V next_signals[extent(P::kEnds ? P::kSignals : 0)];
   V draws[extent(P::kDraws + P::kSwitches)];  // and then the side of each switch
 
   typename Integrator::Stages stages;
@@ -66,7 +68,21 @@ struct Plant {
     read(w + kStates, call.actions, P::kInputs);
     read(draws, call.draws, P::kDraws);
     for (int i = 0; i < P::kSignals; ++i) set_lane(signals[i], index, call.signals[step * P::kSignals + i]);
+    for (int i = 0; P::kEnds && i < P::kSignals; ++i)
+      set_lane(next_signals[i], index, call.signals[(step + 1) * P::kSignals + i]);
     set_lane(time, index, start_time);
+  }
+
+  // For the state after the step in hand.
+  [[nodiscard]] Context<V> next_context(const Setup& setup) const {
+    Context<V> next = context(setup);
+    next.signals = next_signals;
+    // Counted in steps, so that `time() >= 3` is not missed by the rounding of a sum.
+    for (int index = 0; index < kWidth<V>; ++index) {
+      const double steps = __builtin_round(lane(time, index) / setup.sample_time) + 1;
+      set_lane(next.time, index, steps * setup.sample_time);
+    }
+    return next;
   }
 
   [[nodiscard]] Context<V> context(const Setup& setup) const {
@@ -109,6 +125,7 @@ struct Plant {
         call.states[((step + 1) * kStates + i) * kWidth<V> + index] = lane(next[i], index) + noise;
       }
     }
+    if constexpr (P::kEnds) end_episodes(setup, call, lanes, steps);
   }
 
   // Fills `transition`, with the curvature of costate · next. An adaptive step has none.
@@ -126,6 +143,26 @@ struct Plant {
 
  private:
   V* sides() { return draws + P::kDraws; }
+
+  void end_episodes(const Setup& setup, const RolloutCall& call, Mask<V> lanes, const int* steps) const {
+    V after[kSize] = {};
+    for (int i = kStates; i < kSize; ++i) after[i] = w[i];
+    for (int index = 0; index < kWidth<V>; ++index) {
+      for (int i = 0; lane(lanes, index) && i < kStates; ++i)
+        set_lane(after[i], index,
+                 call.states[((steps[index] + std::size_t{1}) * kStates + i) * kWidth<V> + index]);
+    }
+    V ends;
+    V reward;
+    P::EndWhen::value(next_context(setup), after, &ends);
+    P::FinalReward::value(next_context(setup), after, &reward);
+    for (int index = 0; index < kWidth<V>; ++index) {
+      if (!lane(lanes, index)) continue;
+      call.ended[index] = lane(ends, index) != 0 ? 1 : 0;
+      if (call.ended[index] != 0)
+        call.rewards[steps[index] * std::size_t{kWidth<V>} + index] += lane(reward, index);
+    }
+  }
 
   // Returns those of the lanes whose result is not to be used.
   [[gnu::noinline]] Mask<V> take_fixed_steps(const Setup& setup, double duration, Mask<V> lanes, V* next) {

@@ -25,9 +25,34 @@ class ValueRecursion {
     zero_all<V>(lanes, value_hessian_);
   }
 
+  // In the lanes whose episode ends after the step that the plant has loaded, the value is the final reward.
+  // It is paid with that step, so it is not discounted.
+  void start_from_final_reward(const Setup& setup, const Plant<P>& plant, const V* next, Mask<V> lanes) {
+    using Final = typename P::FinalReward;
+    V after[kSize] = {};
+    for (int i = 0; i < kStates; ++i) after[i] = next[i];
+    V reward;
+    V saved[extent(Final::kSaved)];
+    Final::jacobian(plant.next_context(setup), after, &reward, reward_gradient_, saved);
+    zero_all<V>(every_lane<V>(), q_hessian_);
+    const V one = splat<V>(1);
+    Final::hessian(plant.next_context(setup), after, saved, &one, q_hessian_);
+    for (int i = 0; i < kStates; ++i) {
+      assign(lanes, value_gradient_[i],
+             Final::kJacobian.has(0, i) ? entry<Final::kJacobian>(reward_gradient_, 0, i) : V{});
+      for (int j = 0; j < kStates; ++j) assign(lanes, value_hessian_[i][j], q_entry(i, j));
+    }
+  }
+
+  // For the lanes whose episode is over at this step.
+  void clear_q(Mask<V> lanes) {
+    zero_all<V>(lanes, q_);
+    zero_all<V>(lanes, q_hessian_);
+  }
+
   // Q at the step that the plant has loaded.
   GNMPC_PASS void form_q(const Setup& setup, const RolloutCall& call, Plant<P>& plant, Mask<V> lanes,
-                         bool second_order, bool last_step) {
+                         V discount, bool second_order, bool last_step) {
     using Reward = typename P::Reward;
     V reward;
     V saved[extent(Reward::kSaved)];
@@ -41,7 +66,7 @@ class ValueRecursion {
     if (last_step) return;
 
     V costate[kStates];
-    for (int i = 0; i < kStates; ++i) costate[i] = call.discount * call.damping * value_gradient_[i];
+    for (int i = 0; i < kStates; ++i) costate[i] = discount * call.damping * value_gradient_[i];
     plant.linearise(setup, lanes, costate);
     const auto& jacobian = plant.transition.jacobian;
     for (int j = 0; j < kSize; ++j)
@@ -51,7 +76,7 @@ class ValueRecursion {
     for (int j = 0; j < kSize; ++j) {
       V pulled[kStates];
       for (int i = 0; i < kStates; ++i) {
-        pulled[i] = call.discount * call.damping * call.damping *
+        pulled[i] = discount * call.damping * call.damping *
                     add_column_product<Plant<P>::kTransition>(V{}, jacobian, j, value_hessian_[i]);
       }
       for (int i = j; i < kSize; ++i)

@@ -18,7 +18,7 @@ void check_sections(const Value& root) {
                     "next", "signals", "plant", "mpc", "policy", "training"});
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
-              "ode", "next", "states", "black_box"});
+              "ode", "next", "states", "black_box", "end_when", "final_reward"});
   check_keys(table_at(root, {"mpc"}),
              {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode",
               "next", "constraints", "terminal_constraints", "max_iterations"});

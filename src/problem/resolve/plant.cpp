@@ -68,6 +68,30 @@ std::vector<Id> build_noise(Draft& draft, std::string_view kind, const std::vect
   return noise;
 }
 
+bool has_comparison(const expression::Graph& graph, Id formula) {
+  return std::ranges::any_of(graph.reachable({&formula, 1}), [&graph](Id id) {
+    return graph[id].op >= expression::Op::kLess && graph[id].op <= expression::Op::kIf;
+  });
+}
+
+void build_ending(Draft& draft) {
+  const Value& table = table_at(draft.root, {"plant"});
+  const Value* condition = table.find("end_when");
+  const Value* reward = table.find("final_reward");
+  if (condition == nullptr && reward == nullptr) return;
+  if (condition == nullptr) {
+    fail_at(reward->place, "final_reward is paid when end_when holds, and there is no end_when",
+            "to pay it after the last step, end the episode by the time, as in end_when = \"time() >= 60\"");
+  }
+  Plant& plant = draft.model.plant;
+  plant.end_when = evaluate(draft, *condition, kEndCondition, {}).elements.front();
+  const bool varies = (draft.facts.reads(plant.end_when) & (bit(kState) | bit(kInput))) != 0;
+  if (varies && !has_comparison(draft.model.graph, plant.end_when))
+    fail_at(condition->place, "end_when must be a condition", "compare two values, as in \"level > 2\"");
+  plant.final_reward = reward != nullptr ? evaluate(draft, *reward, kFinalReward, {}).elements.front()
+                                         : draft.model.graph.constant(0);
+}
+
 }  // namespace
 
 void build_plant(Draft& draft) {
@@ -81,6 +105,7 @@ void build_plant(Draft& draft) {
   if (const Value* reward = table_at(draft.root, {"plant"}).find("reward")) {
     plant.reward = evaluate(draft, *reward, kReward, {}).elements.front();
   }
+  build_ending(draft);
   plant.initial = build_initial(draft);
   plant.noise = build_noise(draft, "noise", plant_states(draft), model.states.size());
   plant.sensor_noise =

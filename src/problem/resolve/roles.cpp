@@ -32,7 +32,8 @@ Offence describe_offence(const Model& model, const Node& variable, const Role& r
               "declare it in [states], or give the controller a stand-in in [mpc.define]"};
     case kInput:
       return {fmt::format("the input '{}'", model.inputs[index].name),
-              in_controller ? "prev(u) is the input one step earlier" : do_it_later};
+              in_controller || (role.forbidden & bit(kState)) == 0 ? "prev(u) is the input one step earlier"
+                                                                   : do_it_later};
     case kDraw:
       return {fmt::format("the draw per step '{}'", model.plant.draws[index].name), ""};
     case kSignal:

@@ -18,6 +18,8 @@ constexpr Reads kNotInDraws = kNotInPlant | bit(kState) | bit(kInput);
 
 constexpr Role kPlantEquation{"the plant", Side::kPlant, kNotInPlant};
 constexpr Role kReward{"the reward", Side::kPlant, kNotInPlant};
+constexpr Role kEndCondition{"the end of an episode", Side::kPlant, kNotInPlant};
+constexpr Role kFinalReward{"the final reward", Side::kPlant, kNotInPlant | bit(kInput)};
 constexpr Role kAnyDraw{"a draw", Side::kPlant, kNotInDraws};
 constexpr Role kEpisodeDraw{"a draw per episode", Side::kPlant, kNotInDraws | kReadsStepDraw};
 constexpr Role kSignalFormula{"a signal", Side::kShared, kNotInDraws | bit(kSignal)};

@@ -64,6 +64,14 @@ std::string generate_plant(FunctionSet& functions) {
   std::string members = fmt::format("  static constexpr int kStates = {}, kSharedStates = {}, kDraws = {};\n",
                                     states.size(), model.shared_states, model.plant.draws.size());
   members += add_plant_dynamics(functions, variables);
+  const bool ends = model.plant.end_when != problem::kNoNode;
+  members += fmt::format("  static constexpr bool kEnds = {};\n", ends);
+  if (ends) {
+    members +=
+        functions.add_function("EndWhen", {"EndWhenFunction", {model.plant.end_when}, variables, true});
+    members += functions.add_function("FinalReward",
+                                      {"FinalRewardFunction", {model.plant.final_reward}, variables, true});
+  }
   return members + functions.add_function("Reward", {"RewardFunction", {reward}, variables, true});
 }
 
