@@ -14,7 +14,7 @@ namespace gnmpc {
 struct SimulatorOptions {
   // How many copies of the plant run side by side, each in an episode of its own.
   int plants = 1;
-  // A scenario file. After its last episode it starts over. Empty: everything is drawn.
+  // A scenario file. After its last episode its rows start over. What it lacks is drawn.
   std::filesystem::path scenarios;
   // 0: every core. The result does not depend on it.
   int threads = 0;

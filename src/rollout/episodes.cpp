@@ -74,9 +74,8 @@ void EpisodeDrawer::add_recipe(Target target, std::size_t index, bool per_step, 
 // NaN if the value is to be drawn.
 double EpisodeDrawer::given(const Recipe& recipe, std::int64_t episode, int step) const {
   const problem::Scenarios* scenarios = episodes_.scenarios.get();
-  if (recipe.column < 0 || step >= scenarios->steps || episode >= scenarios->episodes)
-    return std::numeric_limits<double>::quiet_NaN();
-  const auto row = static_cast<std::size_t>(episode * scenarios->steps + step);
+  if (recipe.column < 0 || step >= scenarios->steps) return std::numeric_limits<double>::quiet_NaN();
+  const auto row = static_cast<std::size_t>(episode % scenarios->episodes * scenarios->steps + step);
   return scenarios->values[row * scenarios->columns.size() + static_cast<std::size_t>(recipe.column)];
 }
 

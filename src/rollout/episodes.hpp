@@ -23,10 +23,9 @@ struct Episodes {
   std::shared_ptr<const problem::Scenarios> scenarios;  // may be null
   std::int64_t first = 0;
 
-  // The episode at that place among these. Scenarios start over after their last.
-  [[nodiscard]] std::int64_t number(std::int64_t place) const {
-    return scenarios ? (first + place) % scenarios->episodes : first + place;
-  }
+  // The episode at that place among these. After their last the scenarios' rows start over, but what they
+  // leave to be drawn is new.
+  [[nodiscard]] std::int64_t number(std::int64_t place) const { return first + place; }
 
   static constexpr std::uint64_t kValidationBatch = ~std::uint64_t{0};
 };

@@ -102,3 +102,10 @@ def test_the_vector_form_starts_new_episodes_as_gymnasiums_wrappers_expect(pendu
     observations, rewards, _, truncated, _ = environments.step(np.zeros((3, 1)))
     assert_array_equal(observations[:, 0], expected["angle"][3:6, 0])
     assert not rewards.any() and not truncated.any()
+
+
+def test_only_the_rows_of_a_scenario_file_repeat(pendulum: gnmpc.Problem, tmp_path: Path) -> None:
+    (tmp_path / "start.csv").write_text("episode,step,angle\n0,0,0.5\n")
+    environment = gnmpc.Environment(pendulum, scenarios=tmp_path / "start.csv")
+    episodes = [(environment.reset()[0], environment.step([0])[0]) for _ in range(3)]
+    assert len({tuple(after) for _, after in episodes}) == 3
