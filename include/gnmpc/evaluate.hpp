@@ -31,4 +31,14 @@ struct EvaluateOptions {
 // compiled or the plant, the reward or a derivative is not finite.
 Evaluation evaluate(const Problem& problem, const EvaluateOptions& options = {});
 
+// The same for each row of parameters, on the same episodes, so that their returns can be compared episode by
+// episode. A row whose loop is not finite gets a return of NaN and a warning that says why.
+std::vector<Evaluation> evaluate_batch(const Problem& problem, const Matrix& parameter_sets,
+                                       const EvaluateOptions& options = {});
+
+// A CSV table whose header names parameters, or a run's history.csv. The parameters that it lacks are those
+// of `usual`, or else the problem's own. Throws InputError.
+Matrix read_parameter_sets(const Problem& problem, const std::filesystem::path& path,
+                           const std::vector<double>& usual = {});
+
 }  // namespace gnmpc

@@ -16,6 +16,7 @@ namespace gnmpc {
 std::string to_json(const Solution& solution);
 std::string to_json(const std::vector<Solution>& solutions);
 std::string to_json(const Evaluation& evaluation);
+std::string to_json(const Matrix& parameter_sets, const std::vector<Evaluation>& evaluations);
 std::string to_json(const Problem& problem, const TrainingResult& result);
 std::string to_json(const Problem& problem, const UpdateResult& result);
 std::string to_json(const ExportResult& result);
@@ -27,6 +28,8 @@ std::string to_text(const Problem& problem, const Solution& solution);
 std::string to_text(const Problem& problem, const std::vector<Solution>& solutions);
 std::string to_text(const Problem& problem, const Evaluation& evaluation,
                     const std::string& solve_command = "");
+std::string to_text(const Problem& problem, const Matrix& parameter_sets,
+                    const std::vector<Evaluation>& evaluations);
 std::string to_text(const Problem& problem, const TrainingResult& result,
                     const std::string& solve_command = "");
 std::string to_text(const Problem& problem, const UpdateResult& result);

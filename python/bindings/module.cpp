@@ -85,6 +85,10 @@ void bind_problem(nb::module_& module) {
            [](const Problem& self, const std::filesystem::path& path) {
              return to_array(read_parameters(self, path));
            })
+      .def("read_parameter_sets",
+           [](const Problem& self, const std::filesystem::path& path) {
+             return to_array(read_parameter_sets(self, path));
+           })
       .def("write_parameters",
            [](const Problem& self, const VectorArgument& values, const std::filesystem::path& path) {
              write_parameters(self, to_vector(values), path);
@@ -120,6 +124,23 @@ void bind_closed_loop(nb::module_& module) {
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
       nb::arg());
+  module.def(
+      "evaluate_batch",
+      [](const Problem& problem, const MatrixArgument& parameter_sets, const std::filesystem::path& scenarios,
+         Derivatives derivatives, nb::handle plant, int threads, const Notify& notify) {
+        const auto black_box = PythonPlant::of(plant);
+        const EvaluateOptions options{.scenarios = scenarios,
+                                      .derivatives = derivatives,
+                                      .plant = black_box.get(),
+                                      .threads = threads,
+                                      .notify = notify};
+        const Matrix sets = to_matrix(parameter_sets);
+        nb::list list;
+        for (Evaluation& evaluation : without_gil([&] { return evaluate_batch(problem, sets, options); }))
+          list.append(fields_of(problem, std::move(evaluation)));
+        return list;
+      },
+      nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
   module.def(
       "train",
       [](const Problem& problem, const VectorArgument& parameters, const std::filesystem::path& scenarios,

@@ -12,7 +12,7 @@ from gnmpc import _core, _extras
 from gnmpc._check import CheckResult, Finding, check
 from gnmpc._console import ClosedLoopWarning
 from gnmpc._core import ComputationError, Error, InputError
-from gnmpc._evaluate import Evaluation, FailedSolve, evaluate
+from gnmpc._evaluate import Evaluation, FailedSolve, evaluate, evaluate_batch
 from gnmpc._files import export_controller, report
 from gnmpc._parameters import Parameters
 from gnmpc._problem import Layout, Problem, Variable, example, examples, load, loads
@@ -46,6 +46,7 @@ __all__ = [
     "Variable",
     "check",
     "evaluate",
+    "evaluate_batch",
     "example",
     "examples",
     "export_controller",

@@ -1,12 +1,14 @@
 """The closed loop's return and its derivatives."""
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from gnmpc import _core, _plots
-from gnmpc._arrays import Array
+from gnmpc._arrays import Array, as_rows
 from gnmpc._console import notify, warn
 from gnmpc._interrupts import run_interruptibly
 from gnmpc._notebook import html_paragraphs, html_table
@@ -137,9 +139,7 @@ def evaluate(
         threads: 0 uses every core. The result does not depend on it.
         **training: Keys of [training], such as `episodes=1000` or `seed=1`.
     """
-    if derivatives is not None and derivatives not in DERIVATIVES:
-        raise unknown_name("level of derivatives", derivatives, DERIVATIVES)
-    level = _core.Derivatives.NONE if derivatives is None else DERIVATIVES[derivatives]
+    level = _level(derivatives)
     problem = problem._with_training(training)
     vector = problem._vector(parameters)
     asked = (level, trajectories, episode_gradients, as_plant(plant, problem), threads)
@@ -148,11 +148,60 @@ def evaluate(
         return _core.evaluate(problem._core, vector, scenarios or "", *asked, notify)
 
     # An environment stays on its own thread, and Ctrl-C raises within it.
-    fields = run_interruptibly(run) if plant is None else run()
+    evaluation = _evaluation(problem, vector, run_interruptibly(run) if plant is None else run())
+    warn(evaluation.warnings)
+    return evaluation
+
+
+def evaluate_batch(
+    problem: Problem,
+    parameter_sets: FilePath | Iterable[ParametersLike],
+    *,
+    scenarios: FilePath | None = None,
+    derivatives: Literal["gradient", "gauss-newton", "newton"] | None = None,
+    plant: "Environment | None" = None,
+    threads: int = 0,
+    **training: Any,
+) -> list[Evaluation]:
+    """Runs each parameter set on the same episodes, so that their `returns` can be compared one by one.
+
+    A set whose closed loop is not finite gets a `mean_return` of NaN and a warning. The other arguments are
+    those of `evaluate`.
+
+    Args:
+        parameter_sets: A matrix with a set in each row, a list of what `evaluate` takes as `parameters`, or
+            the path of a CSV table whose header names parameters.
+    """
+    level = _level(derivatives)
+    problem = problem._with_training(training)
+    if isinstance(parameter_sets, str | os.PathLike):
+        sets = problem._core.read_parameter_sets(parameter_sets)
+    else:
+        vectors = [problem._vector(parameters) for parameters in parameter_sets]
+        if not vectors:
+            raise _core.InputError("there are no parameter sets to evaluate")
+        sets = as_rows(vectors, "the parameter sets")
+    black_box = as_plant(plant, problem)
+
+    def run() -> list[dict[str, Any]]:
+        return _core.evaluate_batch(problem._core, sets, scenarios or "", level, black_box, threads, notify)
+
+    found = run_interruptibly(run) if plant is None else run()
+    evaluations = [_evaluation(problem, vector, fields) for vector, fields in zip(sets, found, strict=True)]
+    warn([f"row {row}: {text}" for row, one in enumerate(evaluations) for text in one.warnings])
+    return evaluations
+
+
+def _level(derivatives: str | None) -> _core.Derivatives:
+    if derivatives is not None and derivatives not in DERIVATIVES:
+        raise unknown_name("level of derivatives", derivatives, DERIVATIVES)
+    return _core.Derivatives.NONE if derivatives is None else DERIVATIVES[derivatives]
+
+
+def _evaluation(problem: Problem, vector: Array, fields: dict[str, Any]) -> Evaluation:
     columns, rows = fields.pop("trajectory_columns"), fields.pop("trajectory_rows")
     fields["trajectories"] = None if rows is None else _by_column(columns, rows, len(fields["returns"]))
     fields["failures"] = [FailedSolve(**failure) for failure in fields["failures"]]
-    warn(fields["warnings"])
     return Evaluation(**fields, parameters=problem._named(vector), layout=problem.layout)
 
 

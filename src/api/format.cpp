@@ -11,6 +11,10 @@ std::string to_json(const Solution& solution) { return reports::solution_json(so
 std::string to_json(const std::vector<Solution>& solutions) { return reports::solutions_json(solutions); }
 std::string to_json(const Evaluation& evaluation) { return reports::evaluation_json(evaluation); }
 
+std::string to_json(const Matrix& parameter_sets, const std::vector<Evaluation>& evaluations) {
+  return reports::evaluations_json(parameter_sets, evaluations);
+}
+
 std::string to_json(const Problem& problem, const TrainingResult& result) {
   return reports::training_json(problem.layout(), result);
 }
@@ -25,6 +29,11 @@ std::string to_text(const Problem& problem, const std::vector<Solution>& solutio
 
 std::string to_text(const Problem& problem, const Evaluation& evaluation, const std::string& solve_command) {
   return reports::evaluation_text(problem.layout(), evaluation, solve_command);
+}
+
+std::string to_text(const Problem& problem, const Matrix& parameter_sets,
+                    const std::vector<Evaluation>& evaluations) {
+  return reports::evaluations_text(problem.layout(), parameter_sets, evaluations);
 }
 
 std::string to_text(const Problem& problem, const TrainingResult& result, const std::string& solve_command) {

@@ -65,7 +65,11 @@ void add_evaluate(CLI::App& app, Arguments& arguments) {
   command
       .add_option_function<std::string>("--derivatives", choose, "Differentiate the return by the parameters")
       ->type_name("gradient|gauss-newton|newton");
-  add_text(command, "--trajectories", arguments.trajectories, "CSV", "Write every step of every episode");
+  CLI::Option* trajectories =
+      add_text(command, "--trajectories", arguments.trajectories, "CSV", "Write every step of every episode");
+  add_text(command, "--parameter-sets", arguments.parameter_sets, "CSV",
+           "Run each row of this table, on the same episodes")
+      ->excludes(trajectories);
 }
 
 void add_solve(CLI::App& app, Arguments& arguments) {

@@ -29,6 +29,7 @@ struct Arguments {
 
   // evaluate
   Derivatives derivatives = Derivatives::kNone;
+  std::string parameter_sets;
   std::string trajectories;
 
   // solve

@@ -44,6 +44,23 @@ int solve_table(const Arguments& arguments, const Problem& problem) {
   return failed == 0 ? kSuccess : kComputationFailed;
 }
 
+int evaluate_table(const Arguments& arguments, const Problem& problem) {
+  const Matrix sets =
+      read_parameter_sets(problem, arguments.parameter_sets, given_parameters(arguments, problem));
+  const std::vector<Evaluation> evaluations = evaluate_batch(problem, sets,
+                                                             {.scenarios = arguments.scenarios,
+                                                              .derivatives = arguments.derivatives,
+                                                              .threads = arguments.threads,
+                                                              .notify = remark});
+  for (std::size_t row = 0; row < evaluations.size(); ++row) {
+    for (const std::string& warning : evaluations[row].warnings)
+      warn(fmt::format("row {}: {}", row, warning));
+  }
+  print_result(arguments.json ? to_json(sets, evaluations) : to_text(problem, sets, evaluations));
+  const bool all_ran = std::ranges::none_of(evaluations, [](const auto& one) { return one.returns.empty(); });
+  return all_ran ? kSuccess : kComputationFailed;
+}
+
 }  // namespace
 
 std::vector<double> given_parameters(const Arguments& arguments, const Problem& problem) {
@@ -98,6 +115,7 @@ int run_train(const Arguments& arguments) {
 
 int run_evaluate(const Arguments& arguments) {
   const Problem problem = Problem::load(arguments.file, arguments.settings);
+  if (!arguments.parameter_sets.empty()) return evaluate_table(arguments, problem);
   const Evaluation evaluation = evaluate(problem, {.parameters = given_parameters(arguments, problem),
                                                    .scenarios = arguments.scenarios,
                                                    .derivatives = arguments.derivatives,

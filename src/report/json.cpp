@@ -97,7 +97,7 @@ std::string solutions_json(std::span<const Solution> solutions) {
   return dump(array_of(solutions, from_solution));
 }
 
-std::string evaluation_json(const Evaluation& evaluation) {
+static Json from_evaluation(const Evaluation& evaluation) {
   Json json;
   json["return"] = evaluation.mean_return;
   json["standard_error"] = evaluation.standard_error;
@@ -117,6 +117,15 @@ std::string evaluation_json(const Evaluation& evaluation) {
   json["warnings"] = evaluation.warnings;
   json["seconds"] = evaluation.seconds;
   json["returns"] = evaluation.returns;
+  return json;
+}
+
+std::string evaluation_json(const Evaluation& evaluation) { return dump(from_evaluation(evaluation)); }
+
+std::string evaluations_json(const Matrix& parameter_sets, std::span<const Evaluation> evaluations) {
+  const Json sets = from_matrix(parameter_sets);
+  Json json = array_of(evaluations, from_evaluation);
+  for (std::size_t row = 0; row < json.size(); ++row) json[row]["parameters"] = sets[row];
   return dump(json);
 }
 

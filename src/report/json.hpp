@@ -14,6 +14,7 @@ namespace gnmpc::reports {
 std::string solution_json(const Solution& solution);
 std::string solutions_json(std::span<const Solution> solutions);
 std::string evaluation_json(const Evaluation& evaluation);
+std::string evaluations_json(const Matrix& parameter_sets, std::span<const Evaluation> evaluations);
 std::string training_json(const Layout& layout, const TrainingResult& result);
 std::string update_json(const Layout& layout, const UpdateResult& result);
 std::string export_json(const std::string& name, const std::vector<std::string>& files);

@@ -131,6 +131,18 @@ std::string changes_text(const Layout& layout, std::span<const double> before,
                      format_table(rows), changes.size(), block_changes_text(layout, changes));
 }
 
+// The gain over another evaluation of the same episodes, and its standard error.
+Row paired_gain_cells(const Evaluation& base, const Evaluation& other) {
+  if (base.returns.empty() || other.returns.empty()) return {"", ""};
+  const auto count = static_cast<double>(base.returns.size());
+  const double gain = other.mean_return - base.mean_return;
+  double squares = 0;
+  for (std::size_t k = 0; k < base.returns.size(); ++k)
+    squares += std::pow(other.returns[k] - base.returns[k] - gain, 2);
+  return {fmt::format("{:+.4g}", gain),
+          count > 1 ? fmt::format("{:.3g}", std::sqrt(squares / (count - 1) / count)) : ""};
+}
+
 }  // namespace
 
 std::string solution_text(const Layout& layout, const Solution& solution) {
@@ -191,6 +203,34 @@ std::string evaluation_text(const Layout& layout, const Evaluation& evaluation,
                      layout.parameters) +
          matrix_text("Newton term M1", evaluation.newton_term, layout.parameters, layout.parameters) +
          failures_text(evaluation.failures, solve_command);
+}
+
+std::string evaluations_text(const Layout& layout, const Matrix& parameter_sets,
+                             std::span<const Evaluation> evaluations) {
+  std::vector<std::size_t> varied;
+  for (std::size_t i = 0; i < parameter_sets.columns; ++i) {
+    bool differs = false;
+    for (std::size_t row = 1; row < parameter_sets.rows; ++row)
+      differs = differs || parameter_sets(row, i) != parameter_sets(0, i);
+    if (differs) varied.push_back(i);
+  }
+  if (varied.size() > kWidestMatrix) varied.clear();
+
+  std::vector<Row> rows = {{"row", "return", "gain over row 0", "its standard error", "failed solves"}};
+  for (const std::size_t i : varied) rows[0].push_back(layout.parameters[i].name);
+  std::size_t episodes = 0;
+  for (std::size_t set = 0; set < evaluations.size(); ++set) {
+    const Evaluation& found = evaluations[set];
+    const bool ran = !found.returns.empty();
+    const Row gain = set > 0 ? paired_gain_cells(evaluations[0], found) : Row{"", ""};
+    rows.push_back({std::to_string(set), ran ? format_number(found.mean_return) : "not finite", gain[0],
+                    gain[1], ran ? std::to_string(found.failed_solves) : ""});
+    for (const std::size_t i : varied) rows.back().push_back(format_number(parameter_sets(set, i)));
+    episodes = std::max(episodes, found.returns.size());
+  }
+  return fmt::format("{}\nEvery row ran the same {}.{}\n", format_table(rows),
+                     counted(static_cast<std::int64_t>(episodes), "episode"),
+                     evaluations.front().gradient.empty() ? "" : " --json prints the derivatives.");
 }
 
 std::string training_text(const Layout& layout, const TrainingResult& result,

@@ -15,6 +15,8 @@ std::string solution_text(const Layout& layout, const Solution& solution);
 std::string solutions_text(const Layout& layout, std::span<const Solution> solutions);
 std::string evaluation_text(const Layout& layout, const Evaluation& evaluation,
                             const std::string& solve_command);
+std::string evaluations_text(const Layout& layout, const Matrix& parameter_sets,
+                             std::span<const Evaluation> evaluations);
 std::string training_text(const Layout& layout, const TrainingResult& result,
                           const std::string& solve_command);
 

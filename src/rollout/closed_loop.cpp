@@ -1,11 +1,9 @@
 #include "rollout/closed_loop.hpp"
 
-#include <fmt/core.h>
 #include <tbb/blocked_range.h>
 #include <tbb/enumerable_thread_specific.h>
 #include <tbb/parallel_reduce.h>
 
-#include <algorithm>
 #include <chrono>
 #include <stdexcept>
 
@@ -13,7 +11,6 @@
 #include "rollout/pack_runner.hpp"
 #include "rollout/summary.hpp"
 #include "rollout/threads.hpp"
-#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 namespace {
@@ -40,21 +37,10 @@ struct Reduction {
   void join(Reduction& later) { tally.append(std::move(later.tally)); }
 };
 
-// Packs are the same on every rank only if their width is.
-void require_equal_lanes(int lanes) {
-  for (const Bytes& other : gather_from_all({static_cast<std::uint8_t>(lanes)})) {
-    if (other[0] == lanes) continue;
-    throw ComputationError(
-        fmt::format("the ranks' CPUs have {} and {} lanes. Set GNMPC_LANES to the smaller on all of them",
-                    lanes, other[0]));
-  }
-}
-
 Tally run_own_packs(const runtime::Kernel& kernel, std::span<const double> parameters,
                     const Request& request) {
   const runtime::Numbers numbers(kernel, parameters);
-  const std::vector<double> signals = runtime::tabulate_signals(
-      kernel.model(), 0, std::int64_t{request.episodes.steps} + std::max(numbers.setup().horizon, 1));
+  const std::vector<double> signals = signals_of_episode(kernel.model(), request.episodes);
   Runners runners([&] { return std::make_unique<PackRunner>(kernel, numbers, request, signals); });
   const std::int64_t packs = (request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
   const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),

@@ -24,6 +24,8 @@ struct Request {
   // A failed solve can cost a hundred good ones, so the rollout is given up after more than these. The
   // evaluation then holds only the first failures, their count, and the number of solves asked for.
   std::optional<std::int64_t> most_failures;
+  // An episode in which so many solves fail is abandoned, and is then a fault like a NaN. 0: never.
+  int failure_limit = 0;
 
   [[nodiscard]] bool gives_up_after(std::int64_t failures) const {
     return most_failures && failures > *most_failures;

@@ -5,7 +5,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "gnmpc/error.hpp"
 #include "rollout/plant_fault.hpp"
+#include "rollout/ranks.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 namespace {
@@ -18,6 +21,20 @@ std::vector<std::size_t> kernel_places(const problem::Model& model) {
 }
 
 }  // namespace
+
+std::vector<double> signals_of_episode(const problem::Model& model, const Episodes& episodes) {
+  return runtime::tabulate_signals(model, 0,
+                                   std::int64_t{episodes.steps} + (model.mpc ? model.mpc->horizon : 1));
+}
+
+void require_equal_lanes(int lanes) {
+  for (const Bytes& other : gather_from_all({static_cast<std::uint8_t>(lanes)})) {
+    if (other[0] == lanes) continue;
+    throw ComputationError(
+        fmt::format("the ranks' CPUs have {} and {} lanes. Set GNMPC_LANES to the smaller on all of them",
+                    lanes, other[0]));
+  }
+}
 
 std::vector<std::size_t> true_states(const problem::Model& model, const Episodes& episodes) {
   std::vector<std::size_t> states;
@@ -75,25 +92,33 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
             .newton_term = derivatives_.newton_term.data(),
             .lengths = lengths_.data(),
             .ended = ended_.data(),
-            .plant_fault = plant_fault_.data()},
+            .plant_fault = plant_fault_.data(),
+            .failure_limit = request.failure_limit},
       workspace_(kernel.entries().rollout_bytes(&numbers.setup(), &call_)) {}
 
 Tally PackRunner::run(std::int64_t pack) {
-  const std::int64_t first = pack * kernel_.lanes();
-  call_.lanes = static_cast<int>(std::min<std::int64_t>(kernel_.lanes(), request_.episodes.count - first));
-  for (int lane = 0; lane < call_.lanes; ++lane)
-    draw(request_.episodes.number(first + lane), static_cast<std::size_t>(lane));
+  const std::int64_t end = std::min((pack + 1) * kernel_.lanes(), request_.episodes.count);
+  std::vector<std::int64_t> episodes;
+  for (std::int64_t place = pack * kernel_.lanes(); place < end; ++place)
+    episodes.push_back(request_.episodes.number(place));
+  run_lanes(episodes);
+  Tally tally;
+  for (std::size_t lane = 0; lane < episodes.size(); ++lane) add_lane(episodes[lane], lane, tally);
+  derivatives_.add_to(tally, pack, episodes.size());
+  return tally;
+}
+
+void PackRunner::run_lanes(std::span<const std::int64_t> episodes) {
+  call_.lanes = static_cast<int>(episodes.size());
+  for (std::size_t lane = 0; lane < episodes.size(); ++lane) draw(episodes[lane], lane);
   derivatives_.clear();
   kernel_.entries().rollout(&numbers_.setup(), &call_, workspace_.get());
+}
 
-  Tally tally;
-  for (int lane = 0; lane < call_.lanes && tally.fault.empty(); ++lane) {
-    count_steps(request_.episodes.number(first + lane), static_cast<std::size_t>(lane), tally);
-    if (request_.trajectories)
-      add_trajectory(request_.episodes.number(first + lane), static_cast<std::size_t>(lane), tally);
-  }
-  derivatives_.add_to(tally, pack, static_cast<std::size_t>(call_.lanes));
-  return tally;
+void PackRunner::add_lane(std::int64_t episode, std::size_t lane, Tally& tally) const {
+  if (!tally.fault.empty()) return;
+  count_steps(episode, lane, tally);
+  if (request_.trajectories) add_trajectory(episode, lane, tally);
 }
 
 void PackRunner::draw(std::int64_t episode, std::size_t lane) {
@@ -151,6 +176,10 @@ void PackRunner::count_steps(std::int64_t episode, std::size_t lane, Tally& tall
     for (std::size_t i = 0; i < state.size(); ++i) state[i] = observation(step, i, lane);
     tally.failures.push_back(
         {episode, static_cast<int>(step), outcome(kernel::kStatus), outcome(kernel::kCulprit), state});
+  }
+  if (length(lane) < steps_ && ended_(0, 0, lane) == 0) {
+    tally.fault = fmt::format("in episode {}, {} solves failed", episode, request_.failure_limit);
+    return;
   }
   tally.returns.push_back(total);
   if (length(lane) < steps_) tally.ending_rewards.push_back(rewards_(length(lane) - 1, 0, lane));

@@ -14,11 +14,15 @@ namespace gnmpc::rollout {
 // Each thread needs its own.
 class PackRunner {
  public:
-  // `signals` reaches to the end of the last step's horizon, and at least one step past the episode.
+  // `signals` are those of signals_of_episode().
   PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& numbers, const Request& request,
              std::span<const double> signals);
 
   Tally run(std::int64_t pack);
+
+  // The two halves of run(), for lanes that belong to different tallies. They leave the derivatives out.
+  void run_lanes(std::span<const std::int64_t> episodes);
+  void add_lane(std::int64_t episode, std::size_t lane, Tally& tally) const;
 
  private:
   void draw(std::int64_t episode, std::size_t lane);
@@ -43,6 +47,12 @@ class PackRunner {
   kernel::RolloutCall call_;
   runtime::AlignedMemory workspace_;
 };
+
+// [step][signal], to the end of the last step's horizon and at least one step past the episode.
+std::vector<double> signals_of_episode(const problem::Model& model, const Episodes& episodes);
+
+// Packs are the same on every rank only if their width is. Throws ComputationError otherwise.
+void require_equal_lanes(int lanes);
 
 // The states that --trajectories shows a second time as true(x): the hidden ones, and those seen with noise.
 std::vector<std::size_t> true_states(const problem::Model& model, const Episodes& episodes);

@@ -1,5 +1,7 @@
 #include "simulation/closed_loop.hpp"
 
+#include "gnmpc/error.hpp"
+#include "rollout/population.hpp"
 #include "simulation/contents.hpp"
 #include "simulation/request.hpp"
 
@@ -43,6 +45,21 @@ Evaluation ClosedLoop::run(std::span<const double> parameters, const rollout::Re
   if (learner_ && (plant_.given != nullptr || request.derivatives != Derivatives::kNone))
     return black_box::run_black_box(*learner_, plant_, parameters, request);
   return rollout::run_closed_loop(*plant_.simulated, parameters, request);
+}
+
+std::vector<Evaluation> ClosedLoop::run_each(std::span<const std::vector<double>> sets,
+                                             const rollout::Request& request) const {
+  if (plant_.given == nullptr && request.derivatives == Derivatives::kNone && !request.trajectories)
+    return rollout::run_population(*plant_.simulated, sets, request);
+  std::vector<Evaluation> evaluations;
+  for (const std::vector<double>& parameters : sets) {
+    try {
+      evaluations.push_back(run(parameters, request));
+    } catch (const ComputationError& error) {
+      evaluations.push_back(rollout::without_return(error.what()));
+    }
+  }
+  return evaluations;
 }
 
 }  // namespace gnmpc::simulation

@@ -23,6 +23,9 @@ class ClosedLoop {
   ClosedLoop(const Problem& problem, const rollout::Request& most, Plant* plant, const Notify& notify);
 
   [[nodiscard]] Evaluation run(std::span<const double> parameters, const rollout::Request& request) const;
+  // Each of the sets on the same episodes. One whose loop breaks down gets rollout::without_return().
+  [[nodiscard]] std::vector<Evaluation> run_each(std::span<const std::vector<double>> sets,
+                                                 const rollout::Request& request) const;
 
  private:
   black_box::HiddenPlant plant_;

@@ -50,9 +50,10 @@ std::size_t count_named(std::span<const std::string_view> cells, std::string_vie
 
 }  // namespace
 
-TableReader::TableReader(const std::filesystem::path& path, std::span<const std::string_view> required)
+TableReader::TableReader(const std::filesystem::path& path, std::span<const std::string_view> required,
+                         std::span<const std::string_view> possible)
     : origin_{.name = path.string(), .text = read_text(path, kMaxTableBytes)} {
-  find_header(required);
+  find_header(required.empty() ? possible : required);
   if (header_.empty()) throw InputError(fmt::format("{}: the file is empty", origin_.name));
   if (header_.size() > kMaxTableColumns) {
     fail(header_.back(), fmt::format("the table has more than {} columns", kMaxTableColumns));

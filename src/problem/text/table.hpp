@@ -15,8 +15,10 @@ namespace gnmpc::problem {
 // here. Cells are views of the file's text, without their quotes and outer spaces. Throws InputError.
 class TableReader {
  public:
-  // The header is the row that has the required columns; what stands above it is a title.
-  TableReader(const std::filesystem::path& path, std::span<const std::string_view> required);
+  // The header is the row that has the required columns; what stands above it is a title. Where none is
+  // required, it is the row that has most of the `possible` ones.
+  TableReader(const std::filesystem::path& path, std::span<const std::string_view> required,
+              std::span<const std::string_view> possible = {});
   TableReader(const TableReader&) = delete;
   TableReader& operator=(const TableReader&) = delete;
 

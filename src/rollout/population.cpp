@@ -1,0 +1,109 @@
+#include "rollout/population.hpp"
+
+#include <tbb/blocked_range.h>
+#include <tbb/enumerable_thread_specific.h>
+#include <tbb/parallel_reduce.h>
+
+#include <algorithm>
+#include <chrono>
+#include <limits>
+#include <map>
+
+#include "gnmpc/error.hpp"
+#include "rollout/pack_runner.hpp"
+#include "rollout/summary.hpp"
+#include "rollout/threads.hpp"
+
+namespace gnmpc::rollout {
+namespace {
+
+// The lanes take the first set's episodes, then the second's, and so on.
+class MixedPackRunner {
+ public:
+  MixedPackRunner(const runtime::Kernel& kernel, std::span<const std::vector<double>> sets,
+                  const Request& request, std::span<const double> signals)
+      : sets_(sets),
+        episodes_(request.episodes),
+        width_(kernel.lanes()),
+        numbers_(kernel, sets.front()),
+        runner_(kernel, numbers_, request, signals) {}
+
+  void run(std::int64_t pack, std::map<std::size_t, Tally>& tallies) {
+    const std::int64_t end = std::min((pack + 1) * width_, std::ssize(sets_) * episodes_.count);
+    std::vector<std::int64_t> episodes;
+    for (std::int64_t place = pack * width_; place < end; ++place) {
+      const std::size_t lane = episodes.size();
+      if (lane == 0 || place % episodes_.count == 0)
+        numbers_.set_parameters(lane, static_cast<std::size_t>(width_), sets_[set_at(place)]);
+      episodes.push_back(episodes_.number(place % episodes_.count));
+    }
+    runner_.run_lanes(episodes);
+    for (std::size_t lane = 0; lane < episodes.size(); ++lane)
+      runner_.add_lane(episodes[lane], lane,
+                       tallies[set_at(pack * width_ + static_cast<std::int64_t>(lane))]);
+  }
+
+ private:
+  [[nodiscard]] std::size_t set_at(std::int64_t place) const {
+    return static_cast<std::size_t>(place / episodes_.count);
+  }
+
+  std::span<const std::vector<double>> sets_;
+  const Episodes& episodes_;
+  std::int64_t width_;
+  runtime::Numbers numbers_;
+  PackRunner runner_;
+};
+
+using MixedRunners = tbb::enumerable_thread_specific<std::unique_ptr<MixedPackRunner>>;
+
+// The body of tbb::parallel_reduce, which joins neighbouring ranges in order.
+struct ReductionBySet {
+  MixedRunners& runners;
+  std::map<std::size_t, Tally> tallies;
+
+  explicit ReductionBySet(MixedRunners& all) : runners(all) {}
+  ReductionBySet(ReductionBySet& other, tbb::split /*tag*/) : runners(other.runners) {}
+
+  void operator()(const tbb::blocked_range<std::int64_t>& packs) {
+    for (std::int64_t pack = packs.begin(); pack < packs.end(); ++pack) runners.local()->run(pack, tallies);
+  }
+  void join(ReductionBySet& later) {
+    for (auto& [set, tally] : later.tallies) tallies[set].append(std::move(tally));
+  }
+};
+
+}  // namespace
+
+Evaluation without_return(std::string cause) {
+  constexpr double kNone = std::numeric_limits<double>::quiet_NaN();
+  return {.mean_return = kNone, .standard_error = kNone, .warnings = {std::move(cause)}};
+}
+
+std::vector<Evaluation> run_population(const runtime::Kernel& kernel,
+                                       std::span<const std::vector<double>> sets, const Request& request) {
+  require_equal_lanes(kernel.lanes());
+  const auto began = std::chrono::steady_clock::now();
+  const std::vector<double> signals = signals_of_episode(kernel.model(), request.episodes);
+  MixedRunners runners([&] { return std::make_unique<MixedPackRunner>(kernel, sets, request, signals); });
+  const std::int64_t packs =
+      (std::ssize(sets) * request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
+  const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),
+                                             packs * (rank() + 1) / rank_count());
+  ReductionBySet reduction(runners);
+  run_on_threads(request.threads, [&] { tbb::parallel_reduce(own, reduction, tbb::simple_partitioner()); });
+
+  std::vector<Evaluation> evaluations;
+  for (std::size_t set = 0; set < sets.size(); ++set) {
+    try {
+      evaluations.push_back(summarise(kernel, request, join_ranks(std::move(reduction.tallies[set])), {}));
+    } catch (const ComputationError& error) {
+      evaluations.push_back(without_return(error.what()));
+    }
+  }
+  const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+  for (Evaluation& evaluation : evaluations) evaluation.seconds = seconds / static_cast<double>(sets.size());
+  return evaluations;
+}
+
+}  // namespace gnmpc::rollout
