@@ -12,6 +12,7 @@
 #include "gnmpc/plant.hpp"
 #include "gnmpc/problem.hpp"
 #include "gnmpc/report.hpp"
+#include "gnmpc/result_fields.hpp"
 #include "gnmpc/simulator.hpp"
 #include "gnmpc/solve.hpp"
 #include "gnmpc/train.hpp"

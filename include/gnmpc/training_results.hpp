@@ -22,6 +22,11 @@ struct HistoryRow {
   // This row's own wall time.
   double seconds = 0;
   std::vector<double> parameters;
+  // The steps of an episode on average, and the share of the episodes that ended early.
+  double mean_length = 0;
+  double ended_share = 0;
+  // `auto` was trying parameters far from the best so far. Such a row may be much worse.
+  bool searching = false;
 };
 
 // The start and the result on the same fresh episodes, which never steered training.
@@ -33,6 +38,10 @@ struct Validation {
   double standard_error = 0;
   std::int64_t failed_solves_before = 0;
   std::int64_t failed_solves_after = 0;
+  double mean_length_before = 0;
+  double mean_length_after = 0;
+  std::int64_t ended_early_before = 0;
+  std::int64_t ended_early_after = 0;
 };
 
 enum class StopReason {

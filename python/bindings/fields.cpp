@@ -10,6 +10,7 @@
 #include <numeric>
 
 #include "arrays.hpp"
+#include "gnmpc/result_fields.hpp"
 
 namespace gnmpc::python {
 namespace {
@@ -23,38 +24,40 @@ nb::dict fields_of(const Variable& variable) {
   return fields;
 }
 
-nb::dict fields_of(const FailedSolve& failure) {
-  nb::dict fields;
-  fields["episode"] = failure.episode;
-  fields["step"] = failure.step;
-  fields["state"] = to_array(failure.state);
-  fields["status"] = failure.status;
-  fields["message"] = failure.message;
-  return fields;
+template <class Result>
+nb::dict listed_fields(Result& result);
+
+template <class T>
+nb::object to_python(T value) {
+  if constexpr (std::is_same_v<T, Matrix> || std::is_same_v<T, std::vector<double>>) {
+    return nb::cast(to_array(std::move(value)));
+  } else if constexpr (std::is_enum_v<T>) {
+    return nb::cast(to_string(value));
+  } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string>) {
+    return nb::cast(value);
+  } else if constexpr (requires { value.has_value(); }) {
+    return value ? to_python(*value) : nb::none();
+  } else if constexpr (requires { value.begin(); }) {
+    nb::list list;
+    for (auto& item : value) list.append(to_python(std::move(item)));
+    return list;
+  } else {
+    return listed_fields(value);
+  }
 }
 
-nb::dict fields_of(const Validation& validation) {
+// Arrays are moved out of a result that is not const.
+template <class Result>
+nb::dict listed_fields(Result& result) {
   nb::dict fields;
-  fields["episodes"] = validation.episodes;
-  fields["before"] = validation.before;
-  fields["after"] = validation.after;
-  fields["standard_error"] = validation.standard_error;
-  fields["failed_solves_before"] = validation.failed_solves_before;
-  fields["failed_solves_after"] = validation.failed_solves_after;
+  visit_fields(result, [&fields](Field field, auto& member) {
+    bool absent = false;
+    if constexpr (requires { member.empty(); })
+      absent = member.empty() && (field.presence == Field::kIfAny || field.presence == Field::kNotInJson);
+    fields[field.name] = absent ? nb::none() : to_python(std::move(member));
+  });
   return fields;
 }
-
-nb::dict fields_of(const Finding& finding) {
-  nb::dict fields;
-  fields["severity"] = to_string(finding.severity);
-  fields["topic"] = finding.topic;
-  fields["message"] = finding.message;
-  fields["remedy"] = finding.remedy;
-  fields["names"] = finding.names;
-  return fields;
-}
-
-using python::fields_of;
 
 template <class Item>
 nb::list fields_of_each(const std::vector<Item>& items) {
@@ -134,89 +137,35 @@ nb::dict fields_of(const TrainingSettings& settings) {
   return fields;
 }
 
-nb::dict fields_of(const HistoryRow& row) {
-  nb::dict fields;
-  fields["iteration"] = row.iteration;
-  fields["episodes"] = row.episodes;
-  fields["mean_return"] = row.mean_return;
-  fields["standard_error"] = row.standard_error;
-  fields["failed_solves"] = row.failed_solves;
-  fields["seconds"] = row.seconds;
-  fields["parameters"] = to_array(row.parameters);
-  return fields;
-}
+nb::dict fields_of(const HistoryRow& row) { return listed_fields(row); }
 
 nb::dict fields_of(const Problem& problem, Evaluation evaluation) {
-  nb::dict fields;
-  fields["summary"] = to_text(problem, evaluation);
-  fields["mean_return"] = evaluation.mean_return;
-  fields["standard_error"] = evaluation.standard_error;
-  fields["returns"] = to_array(evaluation.returns);
-  fields["gradient"] = array_or_none(evaluation.gradient);
-  fields["gradient_standard_error"] = array_or_none(evaluation.gradient_standard_error);
-  fields["gauss_newton"] = array_or_none(evaluation.gauss_newton);
-  fields["newton_term"] = array_or_none(evaluation.newton_term);
-  fields["episode_gradients"] = array_or_none(std::move(evaluation.episode_gradients));
+  const std::string summary = to_text(problem, evaluation);
+  nb::dict fields = listed_fields(evaluation);
+  fields["summary"] = summary;
   fields["trajectory_columns"] = evaluation.trajectories.columns;
   fields["trajectory_rows"] = array_or_none(std::move(evaluation.trajectories.rows));
-  fields["mean_length"] = evaluation.mean_length;
-  fields["ended_early"] = evaluation.ended_early;
-  fields["solves"] = evaluation.solves;
-  fields["failed_solves"] = evaluation.failed_solves;
-  fields["failures"] = fields_of_each(evaluation.failures);
-  fields["saturated_steps"] = evaluation.saturated_steps;
-  fields["solver_iterations"] = evaluation.solver_iterations;
-  fields["warnings"] = evaluation.warnings;
-  fields["seconds"] = evaluation.seconds;
   return fields;
 }
 
 nb::dict fields_of(const Problem& problem, const TrainingResult& result) {
-  nb::dict fields;
+  nb::dict fields = listed_fields(result);
   fields["summary"] = to_text(problem, result);
-  fields["parameters"] = to_array(result.parameters);
-  fields["chosen_row"] = result.chosen_row;
-  fields["same_episodes"] = result.same_episodes;
-  fields["history"] = fields_of_each(result.history);
-  fields["validation"] = result.validation ? nb::object(fields_of(*result.validation)) : nb::none();
-  fields["stop_reason"] = to_string(result.stop_reason);
-  fields["stop_message"] = result.stop_message;
   fields["failed"] = result.failed();
-  fields["warnings"] = result.warnings;
-  fields["failed_solves"] = result.failed_solves;
-  fields["failures"] = fields_of_each(result.failures);
   fields["failure_parameters"] = array_or_none(result.failure_parameters);
-  fields["episodes"] = result.episodes;
-  fields["seconds"] = result.seconds;
-  fields["run_folder"] = result.run_folder;
   return fields;
 }
 
 nb::dict fields_of(const Problem& problem, const UpdateResult& result) {
-  nb::dict fields;
+  nb::dict fields = listed_fields(result);
   fields["summary"] = to_text(problem, result);
-  fields["parameters"] = to_array(result.parameters);
-  fields["logged_parameters"] = to_array(result.logged_parameters);
-  fields["predicted_gain"] = result.predicted_gain;
-  fields["gain_standard_error"] = result.gain_standard_error;
-  fields["episodes"] = result.episodes;
-  fields["mean_return"] = result.mean_return;
-  fields["standard_error"] = result.standard_error;
-  fields["failed_solves"] = result.failed_solves;
-  fields["history"] = fields_of_each(result.history);
-  fields["warnings"] = result.warnings;
-  fields["run_folder"] = result.run_folder;
   return fields;
 }
 
 nb::dict fields_of(const Problem& problem, const CheckResult& result) {
-  nb::dict fields;
+  nb::dict fields = listed_fields(result);
   fields["summary"] = to_text(problem, result);
-  fields["findings"] = fields_of_each(result.findings);
-  fields["passed"] = result.passed;
   fields["failed"] = result.failed();
-  fields["failures"] = fields_of_each(result.failures);
-  fields["seconds"] = result.seconds;
   return fields;
 }
 

@@ -31,6 +31,12 @@ class HistoryRow:
     seconds: float
     """This row's own wall time."""
     parameters: Parameters
+    mean_length: float = 0.0
+    """The steps of an episode, on average."""
+    ended_share: float = 0.0
+    """The share of the episodes that ended early."""
+    searching: bool = False
+    """`auto` was trying parameters far from the best so far. Such a row may be much worse."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,10 @@ class Validation:
     """Of the paired gain, after - before."""
     failed_solves_before: int
     failed_solves_after: int
+    mean_length_before: float = 0.0
+    mean_length_after: float = 0.0
+    ended_early_before: int = 0
+    ended_early_after: int = 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)

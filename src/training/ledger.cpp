@@ -56,7 +56,10 @@ HistoryRow Ledger::make_row(const Evaluation& evaluation, int iteration, std::in
           .standard_error = evaluation.standard_error,
           .failed_solves = evaluation.failed_solves,
           .seconds = end_row(),
-          .parameters = std::move(point)};
+          .parameters = std::move(point),
+          .mean_length = evaluation.mean_length,
+          .ended_share =
+              static_cast<double>(evaluation.ended_early) / static_cast<double>(evaluation.returns.size())};
 }
 
 double Ledger::end_row() {
