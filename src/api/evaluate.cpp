@@ -17,12 +17,21 @@ rollout::Request request_for(const Problem& problem, const EvaluateOptions& opti
   return request;
 }
 
+void warn_of_jump(const simulation::ClosedLoop& loop, std::span<const double> parameters,
+                  const rollout::Request& request, Evaluation& evaluation) {
+  if (evaluation.gradient.empty()) return;
+  if (const auto warning = loop.missed_jump(parameters, request)) evaluation.warnings.push_back(*warning);
+}
+
 }  // namespace
 
 Evaluation evaluate(const Problem& problem, const EvaluateOptions& options) {
   const std::vector<double>& parameters = simulation::parameters_or_default(problem, options.parameters);
   const rollout::Request request = request_for(problem, options);
-  return simulation::ClosedLoop(problem, request, options.plant, options.notify).run(parameters, request);
+  const simulation::ClosedLoop loop(problem, request, options.plant, options.notify);
+  Evaluation evaluation = loop.run(parameters, request);
+  warn_of_jump(loop, parameters, request, evaluation);
+  return evaluation;
 }
 
 std::vector<Evaluation> evaluate_batch(const Problem& problem, const Matrix& parameter_sets,
@@ -37,7 +46,11 @@ std::vector<Evaluation> evaluate_batch(const Problem& problem, const Matrix& par
     sets.emplace_back(values.begin(), values.end());
   }
   const rollout::Request request = request_for(problem, options);
-  return simulation::ClosedLoop(problem, request, options.plant, options.notify).run_each(sets, request);
+  const simulation::ClosedLoop loop(problem, request, options.plant, options.notify);
+  std::vector<Evaluation> evaluations = loop.run_each(sets, request);
+  for (std::size_t row = 0; row < sets.size(); ++row)
+    warn_of_jump(loop, sets[row], request, evaluations[row]);
+  return evaluations;
 }
 
 Matrix read_parameter_sets(const Problem& problem, const std::filesystem::path& path,

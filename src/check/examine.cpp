@@ -15,6 +15,7 @@
 #include "check/scaling.hpp"
 #include "check/solves.hpp"
 #include "gnmpc/error.hpp"
+#include "rollout/jumps.hpp"
 
 namespace gnmpc::checks {
 namespace {
@@ -66,7 +67,7 @@ void check_first_step(const Subject& subject, CheckResult& result) {
   std::string fault;
   const std::optional<Evaluation> loop = try_loop(subject, request, fault);
   if (!loop) return;
-  const Sample sample = visits_of(subject.model(), request.episodes, loop->trajectories);
+  const Sample sample = rollout::visits_of(subject.model(), request.episodes, loop->trajectories);
   if (loop->failed_solves > 0) check_solves(*loop, {}, {}, result);
   check_integrators(subject, sample, result);
 }
@@ -106,7 +107,7 @@ void check_closed_loop(const Subject& subject, bool has_reward, CheckResult& res
   result.passed.push_back(fmt::format("the closed loop runs for {} episodes of {} steps",
                                       request.episodes.count, request.episodes.steps));
 
-  const Sample visits = visits_of(model, request.episodes, loop->trajectories);
+  const Sample visits = rollout::visits_of(model, request.episodes, loop->trajectories);
   // Telling parameters apart takes several times as many sensitivities as there are of them.
   const Sample sample =
       thinned(visits, std::max(kColdSolves, 3 * model.parameters.size() / model.inputs.size()));
@@ -122,6 +123,11 @@ void check_closed_loop(const Subject& subject, bool has_reward, CheckResult& res
     check_parameter_scales(subject, effects, result);
   }
   if (!has_reward || !check_derivatives_exist(subject, result)) return;
+  if (const auto jump =
+          rollout::find_missed_jump(model, subject.parameters, request.episodes, loop->trajectories)) {
+    result.findings.push_back(loop_finding(Severity::kWarning, model, *jump));
+    result.findings.back().topic = "gradient";
+  }
   try {
     check_gradient(subject, effects, result);
   } catch (const ComputationError& error) {  // the undamped gradient may overflow where training's does not

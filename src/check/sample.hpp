@@ -1,31 +1,15 @@
 #pragma once
 
 #include <algorithm>
-#include <cstdint>
 #include <vector>
 
-#include "gnmpc/results.hpp"
 #include "problem/model.hpp"
-#include "rollout/episodes.hpp"
+#include "rollout/visits.hpp"
 
 namespace gnmpc::checks {
 
-// One step of the closed loop.
-struct Visit {
-  std::int64_t episode = 0;
-  int step = 0;
-  std::vector<double> seen;   // the controller's states
-  std::vector<double> state;  // the plant's, as in Model::states
-  std::vector<double> action;
-  std::vector<double> signals;
-  std::vector<double> draws;
-};
-
+using rollout::Visit;
 using Sample = std::vector<Visit>;
-
-// Every step of these trajectories, which are those of these episodes.
-Sample visits_of(const problem::Model& model, const rollout::Episodes& episodes,
-                 const Trajectories& trajectories);
 
 // At most `count` of the visits, in their order. The choice is random but always the same.
 Sample thinned(const Sample& sample, std::size_t count);

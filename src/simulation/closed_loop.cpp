@@ -1,6 +1,7 @@
 #include "simulation/closed_loop.hpp"
 
 #include "gnmpc/error.hpp"
+#include "rollout/jumps.hpp"
 #include "rollout/population.hpp"
 #include "simulation/contents.hpp"
 #include "simulation/request.hpp"
@@ -60,6 +61,12 @@ std::vector<Evaluation> ClosedLoop::run_each(std::span<const std::vector<double>
     }
   }
   return evaluations;
+}
+
+std::optional<std::string> ClosedLoop::missed_jump(std::span<const double> parameters,
+                                                   const rollout::Request& request) const {
+  if (plant_.given != nullptr) return std::nullopt;
+  return rollout::find_missed_jump(*plant_.simulated, parameters, request);
 }
 
 }  // namespace gnmpc::simulation

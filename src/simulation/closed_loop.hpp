@@ -26,6 +26,9 @@ class ClosedLoop {
   // Each of the sets on the same episodes. One whose loop breaks down gets rollout::without_return().
   [[nodiscard]] std::vector<Evaluation> run_each(std::span<const std::vector<double>> sets,
                                                  const rollout::Request& request) const;
+  // See rollout::find_missed_jump(). A plant of the caller's is not run for this.
+  [[nodiscard]] std::optional<std::string> missed_jump(std::span<const double> parameters,
+                                                       const rollout::Request& request) const;
 
  private:
   black_box::HiddenPlant plant_;
