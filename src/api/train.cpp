@@ -11,7 +11,7 @@
 #include "simulation/arguments.hpp"
 #include "simulation/request.hpp"
 #include "simulation/task.hpp"
-#include "training/auto/auto_loop.hpp"
+#include "training/auto/auto_method.hpp"
 #include "training/ledger.hpp"
 #include "training/loop.hpp"
 #include "training/paper/update_rules.hpp"

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "gnmpc/training_results.hpp"
-#include "training/auto/auto_state.hpp"
+#include "training/auto/state.hpp"
 #include "training/paper/update_rules.hpp"
 
 namespace gnmpc::training {

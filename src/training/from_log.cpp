@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "training/auto/auto_rules.hpp"
+#include "training/auto/climb_rules.hpp"
 #include "training/ledger.hpp"
 
 namespace gnmpc::training {

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "gnmpc/error.hpp"
-#include "training/auto/auto_loop.hpp"
+#include "training/auto/auto_method.hpp"
 #include "training/ledger.hpp"
 #include "training/paper/update_rules.hpp"
 #include "training/warnings.hpp"

@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "training/auto/auto_state.hpp"
+#include "training/auto/state.hpp"
 #include "training/bounded_step.hpp"
 
 // How `auto` pools its batches, and which step follows from them. The equations are in docs/training.md.

@@ -1,4 +1,4 @@
-#include "training/auto/auto_loop.hpp"
+#include "training/auto/auto_method.hpp"
 
 #include <fmt/core.h>
 
@@ -7,7 +7,7 @@
 #include <optional>
 
 #include "gnmpc/error.hpp"
-#include "training/auto/auto_rules.hpp"
+#include "training/auto/climb_rules.hpp"
 #include "training/ledger.hpp"
 
 namespace gnmpc::training {

@@ -1,4 +1,4 @@
-#include "training/auto/auto_rules.hpp"
+#include "training/auto/climb_rules.hpp"
 
 #include <algorithm>
 #include <cmath>
