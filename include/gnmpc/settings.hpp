@@ -50,10 +50,20 @@ struct TrainingSettings {
   std::string estimator;
   // The standard deviation of the critic's exploration, as a share of each input's range.
   double exploration = 0.03;
+  // Whether "auto" may try parameters far from the best so far. By default it may, unless the plant is a
+  // black box.
+  std::optional<bool> search;
+  // [plant] black_box, or a plant of the caller's own.
+  bool hidden_plant = false;
+
+  [[nodiscard]] bool is_auto() const { return method == "auto"; }
+  [[nodiscard]] bool is_black_box() const { return hidden_plant || !estimator.empty(); }
+  [[nodiscard]] bool searches() const { return is_auto() && search.value_or(!is_black_box()); }
 
   // `max_episodes`, or the default of "auto".
   [[nodiscard]] std::optional<int> episode_budget() const {
-    if (max_episodes || method != "auto") return max_episodes;
+    if (max_episodes || !is_auto()) return max_episodes;
+    if (!is_black_box()) return 20'000;
     return estimator == "critic" ? 10'000 : 1'000;
   }
 };

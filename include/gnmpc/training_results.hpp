@@ -50,8 +50,9 @@ enum class StopReason {
   kZeroGradient,  // the return does not respond to the parameters; this is not convergence
   kFailedSolves,  // too many solves failed, even after shortening the step
   kNotFinite,     // the closed loop or the step was not finite, even after shortening the step
-  kConverged,     // `auto` found the gain left to be below the noise
+  kConverged,     // `auto` has evidence of an optimum
   kBudget,        // another iteration would pass max_episodes
+  kStalled,       // `auto` gets no further, and has no evidence of an optimum
 };
 
 // The reason as JSON and Python spell it.
@@ -71,12 +72,14 @@ constexpr std::string_view to_string(StopReason reason) {
       return "converged";
     case StopReason::kBudget:
       return "max_episodes";
+    case StopReason::kStalled:
+      return "stalled";
   }
   return "";
 }
 
 struct TrainingResult {
-  // Those of history[chosen_row]: the best row when all ran on the same episodes, else the last.
+  // Those of history[chosen_row]: the best row, or with `resample` the last.
   std::vector<double> parameters;
   std::size_t chosen_row = 0;
   std::vector<HistoryRow> history;
@@ -104,11 +107,37 @@ struct TrainingResult {
   // Where the run was written. Empty if it was not.
   std::string run_folder;
 
+  // The run ended without trouble, but its message is a warning.
+  [[nodiscard]] bool inconclusive() const {
+    return stop_reason == StopReason::kZeroGradient || stop_reason == StopReason::kStalled;
+  }
+
   // Training could not go on. The result is still the best that it had found.
   [[nodiscard]] bool failed() const {
     return stop_reason == StopReason::kFailedSolves || stop_reason == StopReason::kNotFinite;
   }
 };
+
+// How long the episodes are and what share of them ends early, at the start and at the result.
+struct Endings {
+  double length_before = 0;
+  double length_after = 0;
+  double share_before = 0;
+  double share_after = 0;
+};
+
+// By the validation, or without one by the two rows' own episodes.
+inline Endings endings_of(const TrainingResult& result) {
+  if (const auto& fresh = result.validation) {
+    const auto count = static_cast<double>(fresh->episodes);
+    return {fresh->mean_length_before, fresh->mean_length_after,
+            static_cast<double>(fresh->ended_early_before) / count,
+            static_cast<double>(fresh->ended_early_after) / count};
+  }
+  const HistoryRow& start = result.history.front();
+  const HistoryRow& chosen = result.history[result.chosen_row];
+  return {start.mean_length, chosen.mean_length, start.ended_share, chosen.ended_share};
+}
 
 // What `update` makes of a log.
 struct UpdateResult {

@@ -134,6 +134,7 @@ nb::dict fields_of(const TrainingSettings& settings) {
   fields["parameters"] = settings.parameters.empty() ? nb::none() : nb::cast(settings.parameters);
   fields["estimator"] = settings.estimator.empty() ? nb::none() : nb::cast(settings.estimator);
   fields["exploration"] = settings.exploration;
+  fields["search"] = settings.search;
   return fields;
 }
 

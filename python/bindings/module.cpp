@@ -79,7 +79,12 @@ void bind_problem(nb::module_& module) {
       .def("name", &Problem::name)
       .def("layout", [](const Problem& self) { return fields_of(self.layout()); })
       .def("training", [](const Problem& self) { return fields_of(self.training()); })
-      .def("episode_budget", [](const Problem& self) { return self.training().episode_budget(); })
+      .def("episode_budget",
+           [](const Problem& self, bool own_plant) {
+             TrainingSettings settings = self.training();
+             settings.hidden_plant = settings.hidden_plant || own_plant;
+             return settings.episode_budget();
+           })
       .def("parameters", [](const Problem& self) { return to_array(self.parameters()); })
       .def("read_parameters",
            [](const Problem& self, const std::filesystem::path& path) {

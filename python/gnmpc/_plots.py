@@ -50,19 +50,23 @@ def html_image(draw: Drawing, description: str) -> str:
 
 
 def draw_training(
-    figure: "Figure", returns: Sequence[float], parameters: Sequence[Parameters], chosen_row: int
+    figure: "Figure",
+    rows: Sequence[int],
+    returns: Sequence[float],
+    parameters: Sequence[Parameters],
+    chosen_row: int,
 ) -> None:
     figure.set_size_inches(WIDTH_INCHES, 3.2)
     left, right = figure.subplots(1, 2)
-    left.plot(returns, marker=".")
-    left.plot(chosen_row, returns[chosen_row], "o", color="C1", label="result")
+    left.plot(rows, returns, marker=".")
+    left.plot(chosen_row, returns[rows.index(chosen_row)], "o", color="C1", label="result")
     left.legend(frameon=False)
     left.set_title("Mean return")
 
     names = list(parameters[0].elements())
     values = np.array([row.vector for row in parameters])
     shown = np.sort(np.argsort(-np.ptp(values, axis=0), kind="stable")[:MOST_LINES])
-    lines = right.plot(values[:, shown], marker="." if len(values) == 1 else "")
+    lines = right.plot(rows, values[:, shown], marker="." if len(values) == 1 else "")
     right.legend(lines, [names[i] for i in shown], frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     right.set_title(
         "Parameters" if len(shown) == len(names) else f"The {len(shown)} parameters that moved most"

@@ -61,15 +61,15 @@ class TrainingResult:
     """The tuned parameters, and how training came to them."""
 
     parameters: Parameters
-    """Those of `history[chosen_row]`: the best row when all ran on the same episodes, else the last."""
+    """Those of `history[chosen_row]`: the best row, or with `resample` the last."""
     chosen_row: int
     history: list[HistoryRow]
     same_episodes: bool
     """Whether all rows ran the same episodes. If not, their returns differ by chance as well."""
     validation: Validation | None
     stop_reason: str
-    """One of "iterations", "converged", "max_episodes", "interrupted", or a trouble: "zero gradient", "failed
-    solves" or "not finite"."""
+    """One of "iterations", "converged", "max_episodes", "interrupted", or a trouble: "stalled",
+    "zero gradient", "failed solves" or "not finite"."""
     stop_message: str
     failed: bool
     """Training could not go on. The result is still the best that it had found."""
@@ -91,8 +91,9 @@ class TrainingResult:
         return _plots.on_pyplot(self._draw)
 
     def _draw(self, figure: "Figure") -> None:
-        returns = [row.mean_return for row in self.history]
-        _plots.draw_training(figure, returns, [row.parameters for row in self.history], self.chosen_row)
+        shown = [row for row in self.history if not row.searching or row.iteration == self.chosen_row]
+        rows, returns = [row.iteration for row in shown], [row.mean_return for row in shown]
+        _plots.draw_training(figure, rows, returns, [row.parameters for row in shown], self.chosen_row)
 
     def __str__(self) -> str:
         return self.summary
@@ -110,7 +111,8 @@ class TrainingResult:
                 (f"return on {validation.episodes} fresh episodes", validation.before, validation.after)
             )
             gain = validation.after - validation.before
-            remarks.insert(0, f"The gain on fresh episodes is {gain:.4g} ± {validation.standard_error:.2g}.")
+            error = f" ± {validation.standard_error:.2g}" if validation.standard_error > 0 else ""
+            remarks.insert(0, f"The gain on fresh episodes is {gain:.4g}{error}.")
         trained = self.parameters.elements()
         rows += [(name, value, trained[name]) for name, value in start.parameters.elements().items()]
         return (
@@ -168,7 +170,9 @@ def train(
     start = problem._vector(parameters)
     existing_run = _existing_run(resume, overwrite)
     counts_episodes = problem.training["method"] == "auto"
-    total = problem._core.episode_budget() if counts_episodes else problem.training["iterations"]
+    total = (
+        problem._core.episode_budget(plant is not None) if counts_episodes else problem.training["iterations"]
+    )
     bar = ProgressBar(total or 0, visible=is_watched() if progress is None else progress)
 
     def on_warning(message: str) -> None:
@@ -205,7 +209,7 @@ def train(
     result = _result(problem, fields)
     if interrupt.is_set():
         raise TrainingInterrupted(result)
-    if result.stop_reason in ("zero gradient", "failed solves", "not finite"):
+    if result.stop_reason in ("stalled", "zero gradient", "failed solves", "not finite"):
         warn([result.stop_message])
     return result
 

@@ -102,10 +102,15 @@ Matrix correlations(const Matrix& gauss_newton, std::span<const std::size_t> amo
 }
 
 // Denser at first, where most is learnt.
-std::vector<std::size_t> rows_to_retest(std::size_t last) {
+std::vector<std::size_t> rows_to_retest(const TrainingResult& result) {
+  std::vector<std::size_t> line = reports::main_line(result);
+  std::erase_if(line, [&result](std::size_t row) { return row > result.chosen_row; });
+  const std::size_t last = line.size() - 1;
   std::vector<std::size_t> rows = {0};
-  for (std::size_t k = 1; k <= kRetestedRows && rows.back() < last; ++k)
-    rows.push_back(std::max(rows.back() + 1, last * k * k / (kRetestedRows * kRetestedRows)));
+  for (std::size_t k = 1, place = 0; k <= kRetestedRows && place < last; ++k) {
+    place = std::max(place + 1, last * k * k / (kRetestedRows * kRetestedRows));
+    rows.push_back(line[place]);
+  }
   return rows;
 }
 
@@ -124,7 +129,7 @@ void run_for_evidence(const Problem& problem, const simulation::ClosedLoop& loop
   reports::Evidence evidence = compare_loops(problem, before.trajectories, after.trajectories, source);
   add_effects(gauss_newton.empty() ? after.gauss_newton : gauss_newton, problem.parameters(),
               result.parameters, evidence);
-  if (!result.same_episodes) evidence.retested_rows = rows_to_retest(result.chosen_row);
+  if (!result.same_episodes) evidence.retested_rows = rows_to_retest(result);
   for (const std::size_t row : evidence.retested_rows) {
     const Evaluation* known = row == 0 ? &before : (row == result.chosen_row ? &after : nullptr);
     evidence.retested_returns.push_back(known != nullptr

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "analysis/evidence.hpp"
+#include "analysis/kept_batches.hpp"
 #include "rollout/ranks.hpp"
 #include "runs/run_folder.hpp"
 #include "runs/run_report.hpp"
@@ -11,7 +12,7 @@
 #include "simulation/arguments.hpp"
 #include "simulation/request.hpp"
 #include "simulation/task.hpp"
-#include "training/auto/auto_method.hpp"
+#include "training/auto/climber.hpp"
 #include "training/ledger.hpp"
 #include "training/loop.hpp"
 #include "training/paper/update_rules.hpp"
@@ -32,34 +33,12 @@ bool on_every_rank(bool own) {
 
 // What the run will ask for at most.
 rollout::Request largest_request(const Problem& problem, rollout::Request request) {
-  if (problem.training().method != "auto") return request;
+  if (!problem.training().is_auto()) return request;
   request.episodes.count =
       std::min(training::kLargestAutoBatch, problem.training().episode_budget().value_or(0));
   request.trajectories = request.episode_gradients = true;
   return request;
 }
-
-// The training batches that a report shows where the plant's episodes are too dear to spend on it.
-struct Witness {
-  Evaluation latest;
-  Trajectories before;
-  Trajectories after;
-  Matrix gauss_newton;
-
-  void watch(training::Task& task) {
-    task.rollout = [this, run = task.rollout](std::span<const double> parameters,
-                                              const training::Batch& batch) {
-      return latest = run(parameters, batch);
-    };
-  }
-
-  void note_row(std::size_t row, std::size_t chosen_row) {
-    if (row == 0) before = latest.trajectories;
-    if (row != chosen_row) return;
-    after = std::move(latest.trajectories);
-    if (!latest.gauss_newton.empty()) gauss_newton = std::move(latest.gauss_newton);
-  }
-};
 
 }  // namespace
 
@@ -86,16 +65,18 @@ TrainingResult train(const Problem& problem, const TrainOptions& options) {
   }
   if (progress.history.empty()) progress.warnings = simulation::unused_setting_warnings(start);
 
-  std::optional<Witness> witness;
+  std::optional<analysis::KeptBatches> kept;
   request.trajectories = options.plant != nullptr && folder.has_value();
   const simulation::ClosedLoop loop(start, largest_request(start, request), options.plant, options.notify);
   simulation::add_rollouts(task, start, loop, request, options.plant);
-  if (request.trajectories) witness.emplace().watch(task);
+  if (request.trajectories) kept.emplace().watch(task);
+  if (progress.history.empty() && !task.settings.searches()) {
+    if (const auto warning = loop.missed_jump(task.start, request)) progress.warnings.push_back(*warning);
+  }
 
   const auto on_row = [&](const training::Progress& so_far) {
-    const std::size_t chosen = training::chosen_row(task, so_far.history);
-    if (witness) witness->note_row(so_far.history.size() - 1, chosen);
-    if (folder && folder->save_is_due()) folder->save(so_far, so_far.history[chosen].parameters);
+    if (kept) kept->note_row(so_far);
+    if (folder && folder->save_is_due()) folder->save(so_far, so_far.history[so_far.chosen_row].parameters);
     return on_every_rank(!options.on_iteration || options.on_iteration(so_far.history.back()));
   };
   TrainingResult result = training::run_training(task, progress, {on_row, options.warn});
@@ -104,13 +85,9 @@ TrainingResult train(const Problem& problem, const TrainOptions& options) {
   if (folder) folder->save(progress, result.parameters);
 
   reports::RunRecord run = runs::run_record(start, result);
-  const Matrix believed = progress.automatic ? progress.automatic->belief.curvature : Matrix();
+  const Matrix believed = training::believed_curvature(progress);
   if (options.plant == nullptr) analysis::gather_evidence(start, loop, request, believed, run);
-  if (witness) {
-    run.evidence = analysis::compare_loops(start, witness->before, witness->after, "the training episodes");
-    analysis::add_effects(believed.empty() ? witness->gauss_newton : believed, task.start, result.parameters,
-                          run.evidence);
-  }
+  if (kept) run.evidence = kept->evidence(start, result, believed);
   if (folder) runs::write_run_report(run, folder->path());
   return result;
 }

@@ -6,6 +6,7 @@
 
 #include "analysis/evidence.hpp"
 #include "problem/log.hpp"
+#include "report/phrases.hpp"
 #include "runs/run_folder.hpp"
 #include "runs/run_report.hpp"
 #include "runs/setup.hpp"
@@ -29,7 +30,7 @@ Evaluation evaluate_logged(const Problem& problem, const std::filesystem::path& 
   for (const auto& episode : log.episodes)
     request.episodes.steps = std::max(request.episodes.steps, static_cast<int>(episode.rewards.size()));
   request.damping = damping;
-  request.advise_on_damping = problem.training().method != "auto";
+  request.advise_on_gradient = !problem.training().is_auto();
   request.trajectories = request.episode_gradients = true;
   simulation::check_memory(problem, request, true);
   return black_box::evaluate_log(simulation::make_learner(problem, request, options.notify), log, ran,
@@ -65,8 +66,8 @@ reports::RunRecord record_of_logs(const Problem& start, const training::Progress
        .history = progress.history,
        .same_episodes = false,
        .stop_message = fmt::format(
-           "Each iteration is a log. The parameters proposed next are predicted to gain {:.3g} ± {:.2g}.",
-           update.predicted_gain, update.gain_standard_error),
+           "Each iteration is a log. The parameters proposed next are predicted to gain {:.3g}{}.",
+           update.predicted_gain, reports::plus_minus(update.predicted_gain, update.gain_standard_error)),
        .warnings = update.warnings,
        .failures = batch.failures,
        .episodes = progress.logged_episodes});
@@ -96,9 +97,11 @@ UpdateResult update(const Problem& problem, const std::filesystem::path& log, co
   if (options.parameters.empty() && !progress.history.empty()) result.logged_parameters = progress.target;
   const std::vector<double>& ran = result.logged_parameters;
 
-  const training::Task task = simulation::bare_task(problem.with_parameters(ran));
+  training::Task task = simulation::bare_task(problem.with_parameters(ran));
+  task.start = progress.history.empty() ? ran : progress.history.front().parameters;
   const Evaluation batch = evaluate_logged(
-      problem, log, ran, progress.automatic ? progress.automatic->damping : task.settings.damping, options);
+      problem, log, ran, progress.automatic ? progress.automatic->climb.damping : task.settings.damping,
+      options);
   const reports::Evidence earlier = earlier_evidence(problem, progress, options.run_folder);
   result.warnings = batch.warnings;
   const training::Prediction prediction =

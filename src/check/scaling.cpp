@@ -31,7 +31,7 @@ void report_parameters(const problem::Model& model, const Indices& parameters, c
 void check_parameter_scales(const Subject& subject, const Effects& effects, CheckResult& result) {
   const problem::Model& model = subject.model();
   // Plain Newton steps and those of `auto` do not depend on the parameters' units.
-  if (subject.training.method == "auto" || !subject.training.trust_region ||
+  if (subject.training.is_auto() || !subject.training.trust_region ||
       std::ranges::max(effects.strengths) == 0)
     return;
   const double step = subject.training.learning_rate.value_or(kUsualStep);

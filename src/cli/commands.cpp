@@ -105,7 +105,7 @@ int run_train(const Arguments& arguments) {
   if (result.stop_reason == StopReason::kInterrupted) {
     remark(fmt::format("Interrupted. To go on with the run in {}, add --resume to the command.",
                        result.run_folder));
-  } else if (arguments.json && (result.failed() || result.stop_reason == StopReason::kZeroGradient)) {
+  } else if (result.inconclusive() || (arguments.json && result.failed())) {
     warn(result.stop_message);
   }
   print_result(arguments.json ? to_json(problem, result)

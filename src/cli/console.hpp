@@ -22,7 +22,7 @@ class ProgressLine {
  public:
   explicit ProgressLine(const TrainingSettings& settings)
       : iterations_(settings.iterations),
-        budget_(settings.method == "auto" ? settings.episode_budget() : std::nullopt) {}
+        budget_(settings.is_auto() ? settings.episode_budget() : std::nullopt) {}
 
   void show(const HistoryRow& row);
 

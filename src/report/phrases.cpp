@@ -3,11 +3,18 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 namespace gnmpc::reports {
 
 std::string counted(std::int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+bool is_an_error_bar(double value, double standard_error) { return standard_error > 1e-13 * std::abs(value); }
+
+std::string plus_minus(double value, double standard_error, int digits) {
+  return is_an_error_bar(value, standard_error) ? fmt::format(" ± {:.{}g}", standard_error, digits) : "";
 }
 
 // The numbers in the command have all their digits, so that it meets the same failure.

@@ -74,6 +74,14 @@ bool fits_its_run(const RunRecord& record) {
 
 }  // namespace
 
+std::vector<std::size_t> main_line(const TrainingResult& result) {
+  std::vector<std::size_t> rows;
+  for (std::size_t row = 0; row < result.history.size(); ++row) {
+    if (row == 0 || row == result.chosen_row || !result.history[row].searching) rows.push_back(row);
+  }
+  return rows;
+}
+
 std::string format_run_record(const RunRecord& record) {
   return stored::write_versioned(stored::store(record), kRecordFormat);
 }

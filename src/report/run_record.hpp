@@ -63,4 +63,7 @@ std::string format_run_record(const RunRecord& record);
 // InputError if it is damaged, or of a newer format.
 void parse_run_record(const std::string& text, const std::string& name, RunRecord& record);
 
+// The rows that are worth showing: the result, and all but those of a search.
+std::vector<std::size_t> main_line(const TrainingResult& result);
+
 }  // namespace gnmpc::reports

@@ -55,13 +55,26 @@ std::string second_derivatives_text(const Layout& layout, std::span<const Matrix
   return text;
 }
 
+std::string return_sentence(const Evaluation& evaluation) {
+  const std::string mean = format_number(evaluation.mean_return);
+  const std::string episodes = counted(std::ssize(evaluation.returns), "episode");
+  if (evaluation.returns.size() == 1)
+    return fmt::format("Return {} in 1 episode, which cannot show how it varies.\n", mean);
+  const std::string error = plus_minus(evaluation.mean_return, evaluation.standard_error, 3);
+  if (error.empty()) return fmt::format("Return {}, the same in all {}.\n", mean, episodes);
+  return fmt::format("Return {}{}, the mean and its standard error over {}.\n", mean, error, episodes);
+}
+
 std::string gradient_text(const Layout& layout, const Evaluation& evaluation) {
   if (evaluation.gradient.empty()) return "";
   const std::vector<std::size_t> shown = positions_to_show(evaluation.gradient);
-  std::vector<Row> rows = {{"parameter", "gradient", "standard error"}};
+  std::vector<Row> rows = {{"parameter", "gradient"}};
+  const bool has_errors =
+      std::ranges::any_of(evaluation.gradient_standard_error, [](double error) { return error > 0; });
+  if (has_errors) rows[0].emplace_back("standard error");
   for (const std::size_t i : shown) {
     Row& row = rows.emplace_back(Row{layout.parameters[i].name, format_number(evaluation.gradient[i])});
-    if (i < evaluation.gradient_standard_error.size()) {
+    if (has_errors) {
       row.push_back(fmt::format("{:.3g}", evaluation.gradient_standard_error[i]));
     }
   }
@@ -73,6 +86,18 @@ std::string gradient_text(const Layout& layout, const Evaluation& evaluation) {
   return text;
 }
 
+std::string endings_text(const TrainingResult& result) {
+  const Endings endings = endings_of(result);
+  if (endings.share_before + endings.share_after == 0) return "";
+  const auto percent = [](double share) { return fmt::format("{:.3g}%", 100 * share); };
+  const std::vector<Row> rows = {
+      {"episodes", "before", "after"},
+      {"mean length", fmt::format("{:.4g}", endings.length_before),
+       fmt::format("{:.4g}", endings.length_after)},
+      {"ended early", percent(endings.share_before), percent(endings.share_after)}};
+  return '\n' + format_table(rows);
+}
+
 std::string returns_text(const TrainingResult& result) {
   const HistoryRow& start = result.history.front();
   const HistoryRow& chosen = result.history[result.chosen_row];
@@ -80,20 +105,25 @@ std::string returns_text(const TrainingResult& result) {
     return Row{name, format_number(before), format_number(after), fmt::format("{:+.4g}", after - before)};
   };
   std::vector<Row> rows = {{"return", "before", "after", "gain"}};
+  const auto add_error = [&rows](double value, double error) {
+    if (!is_an_error_bar(value, error)) return;
+    rows.front().emplace_back("standard error");
+    rows.back().push_back(fmt::format("{:.3g}", error));
+  };
   if (result.same_episodes) {
     rows.push_back(line("on the training episodes", start.mean_return, chosen.mean_return));
   } else if (!result.validation) {
-    rows.push_back(line("on the first and the last batch", start.mean_return, chosen.mean_return));
-    rows.front().emplace_back("standard error");
-    rows.back().push_back(fmt::format("{:.3g}", std::hypot(start.standard_error, chosen.standard_error)));
+    rows.push_back(line("on their own batches", start.mean_return, chosen.mean_return));
+    add_error(start.mean_return, std::hypot(start.standard_error, chosen.standard_error));
   }
   if (const auto& validation = result.validation) {
     rows.push_back(
         line("on " + counted(validation->episodes, "fresh episode"), validation->before, validation->after));
-    rows.front().emplace_back("standard error");
-    rows.back().push_back(fmt::format("{:.3g}", validation->standard_error));
+    add_error(validation->before, validation->standard_error);
   }
-  return format_table(rows);
+  const bool no_verdict = result.validation && result.validation->episodes == 1;
+  return format_table(rows) + (no_verdict ? "  One episode cannot tell a gain from chance.\n" : "") +
+         endings_text(result);
 }
 
 std::string block_changes_text(const Layout& layout, std::span<const double> changes) {
@@ -189,9 +219,7 @@ std::string solutions_text(const Layout& layout, std::span<const Solution> solut
 
 std::string evaluation_text(const Layout& layout, const Evaluation& evaluation,
                             const std::string& solve_command) {
-  std::string text = fmt::format("Return {} ± {:.3g}, the mean and its standard error over {}.\n",
-                                 format_number(evaluation.mean_return), evaluation.standard_error,
-                                 counted(std::ssize(evaluation.returns), "episode"));
+  std::string text = return_sentence(evaluation);
   if (evaluation.ended_early > 0) {
     text += fmt::format("{} ended early. The mean length is {:.4g} steps.\n",
                         counted(evaluation.ended_early, "episode"), evaluation.mean_length);
@@ -254,11 +282,11 @@ std::string training_text(const Layout& layout, const TrainingResult& result,
 }
 
 std::string update_text(const Layout& layout, const UpdateResult& result) {
-  std::string text = fmt::format("Log {} has {}, with a return of {} ± {:.3g}.\n", result.history.size(),
+  std::string text = fmt::format("Log {} has {}, with a return of {}{}.\n", result.history.size(),
                                  counted(result.episodes, "episode"), format_number(result.mean_return),
-                                 result.standard_error);
-  text += fmt::format("The proposed parameters are predicted to gain {:.3g} ± {:.2g}.\n\n",
-                      result.predicted_gain, result.gain_standard_error);
+                                 plus_minus(result.mean_return, result.standard_error, 3));
+  text += fmt::format("The proposed parameters are predicted to gain {:.3g}{}.\n\n", result.predicted_gain,
+                      plus_minus(result.predicted_gain, result.gain_standard_error));
   text += changes_text(layout, result.logged_parameters, result.parameters);
   if (result.run_folder.empty()) return text;
   return text + fmt::format("\nRun the plant with {}/parameters.toml, then update again with that log.\n",

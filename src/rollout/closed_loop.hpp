@@ -16,7 +16,7 @@ struct Request {
   Derivatives derivatives = Derivatives::kNone;
   double discount = 1;
   double damping = 1;
-  bool advise_on_damping = true;
+  bool advise_on_gradient = true;  // `auto` acts on a zero or a swamped gradient itself
   bool exact_curvature = false;
   bool trajectories = false;
   bool episode_gradients = false;

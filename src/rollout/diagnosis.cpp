@@ -47,14 +47,14 @@ std::vector<std::string> find_warnings(const Evaluation& evaluation, const Reque
         "used",
         evaluation.failed_solves, evaluation.solves, first.episode, first.step, first.status, first.message));
   }
-  if (evaluation.gradient.empty()) return warnings;
+  if (evaluation.gradient.empty() || !request.advise_on_gradient) return warnings;
   if (evaluation.saturated_steps == evaluation.solves) {
     warnings.emplace_back(
         "the gradient is zero because the inputs are saturated at every step, not because the parameters are "
         "optimal. "
         "Start from parameters or states at which an input leaves its bound");
   } else if (std::string swamped = warn_of_swamping(std::move(gradient_norms), request.damping);
-             request.advise_on_damping && !swamped.empty()) {
+             !swamped.empty()) {
     warnings.push_back(std::move(swamped));
   }
   return warnings;

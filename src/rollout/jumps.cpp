@@ -188,8 +188,8 @@ std::string jump_warning(const problem::Model& model, Id comparison) {
       "the "
       "jump is taken, and may even have the wrong sign. Compare returns with `evaluate --parameter-sets`, "
       "and "
-      "train with method = \"auto\", which searches across jumps",
-      where);
+      "train with method = \"auto\"{}, which searches across jumps",
+      where, model.training.search.value_or(!model.training.is_black_box()) ? "" : " and search = true");
 }
 
 }  // namespace

@@ -14,6 +14,7 @@
 #include "simulation/arguments.hpp"
 #include "simulation/request.hpp"
 #include "training/ledger.hpp"
+#include "training/paper/paper_method.hpp"
 
 namespace gnmpc {
 namespace {
@@ -22,13 +23,13 @@ namespace {
 void complete_from_checkpoint(const Problem& problem, const training::Checkpoint& checkpoint,
                               const ReportOptions& options, reports::RunRecord& run) {
   TrainingResult& result = run.result;
-  const auto& automatic = checkpoint.progress.automatic;
   const bool own_plant = runs::ran_on_problems_plant(checkpoint.setup);
   result.same_episodes =
       training::repeats_episodes(problem.training()) && checkpoint.progress.logged_episodes == 0;
-  const training::Task task{.settings = problem.training(), .episodes = problem.training().episodes};
   result.chosen_row =
-      result.same_episodes ? training::chosen_row(task, result.history) : result.history.size() - 1;
+      result.same_episodes && !checkpoint.has_chosen_row
+          ? training::row_of_paper_result(problem.training(), result.history, problem.training().episodes)
+          : checkpoint.progress.chosen_row;
   result.parameters = result.history[result.chosen_row].parameters;
   result.episodes = result.history.back().episodes;
   result.warnings = checkpoint.progress.warnings;
@@ -37,7 +38,7 @@ void complete_from_checkpoint(const Problem& problem, const training::Checkpoint
   const rollout::Request request =
       simulation::training_request(problem, {}, Derivatives::kNone, options.threads);
   analysis::gather_evidence(problem, simulation::ClosedLoop(problem, request, nullptr, options.notify),
-                            request, automatic ? automatic->belief.curvature : Matrix(), run);
+                            request, training::believed_curvature(checkpoint.progress), run);
 }
 
 reports::RunRecord read_run(const std::filesystem::path& folder, const ReportOptions& options) {

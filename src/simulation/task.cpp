@@ -4,8 +4,10 @@
 
 #include <algorithm>
 
+#include "rollout/jumps.hpp"
 #include "simulation/contents.hpp"
 #include "training/auto/metric.hpp"
+#include "training/auto/physical_sizes.hpp"
 
 namespace gnmpc::simulation {
 namespace {
@@ -13,6 +15,20 @@ namespace {
 bool sets_key(const Problem& problem, std::string_view key) {
   const std::vector<std::string>& keys = problem.contents().model->training_keys;
   return std::ranges::find(keys, key) != keys.end();
+}
+
+rollout::Request request_for(rollout::Request request, const training::Batch& batch) {
+  request.episodes.batch = batch.series;
+  request.episodes.first = batch.first;
+  request.episodes.count = batch.count;
+  request.derivatives = batch.derivatives;
+  request.damping = batch.damping;
+  request.most_failures = batch.most_failures;
+  request.failure_limit = batch.failure_limit;
+  request.advise_on_gradient = !batch.in_detail;
+  request.episode_gradients = batch.in_detail;
+  request.trajectories = request.trajectories || batch.in_detail;
+  return request;
 }
 
 }  // namespace
@@ -28,9 +44,11 @@ training::Task bare_task(const Problem& problem) {
     if (!std::ranges::binary_search(model->trained, i))
       task.parameters[i].min = task.parameters[i].max = task.start[i];
   }
-  if (task.settings.method == "auto") {
-    task.metric = [model, metric = std::make_shared<const training::ParameterMetric>(*model)](
-                      std::span<const double> parameters, const Trajectories& trajectories) {
+  if (task.settings.is_auto()) {
+    const auto metric = std::make_shared<const training::ParameterMetric>(*model);
+    for (std::size_t i = 0; i < task.start.size(); ++i) task.weights.push_back(metric->is_weight(i));
+    task.physical_sizes = training::physical_sizes(*model, task.start);
+    task.metric = [model, metric](std::span<const double> parameters, const Trajectories& trajectories) {
       return (*metric)(parameters, trajectories);
     };
   }
@@ -39,22 +57,26 @@ training::Task bare_task(const Problem& problem) {
 
 void add_rollouts(training::Task& task, const Problem& problem, const ClosedLoop& loop,
                   const rollout::Request& request, const Plant* plant) {
+  task.settings.hidden_plant = task.settings.hidden_plant || plant != nullptr;
   task.copies = plant != nullptr ? static_cast<std::int64_t>(plant->copies()) : 1;
   task.episodes = (request.episodes.count + task.copies - 1) / task.copies * task.copies;
   task.steps = request.episodes.steps;
   task.rollout = [&loop, request](std::span<const double> parameters, const training::Batch& batch) {
-    rollout::Request this_one = request;
-    this_one.episodes.batch = batch.series;
-    this_one.episodes.first = batch.first;
-    this_one.episodes.count = batch.count;
-    this_one.derivatives = batch.derivatives;
-    this_one.damping = batch.damping;
-    this_one.most_failures = batch.most_failures;
-    this_one.advise_on_damping = !batch.for_auto;
-    this_one.episode_gradients = batch.for_auto;
-    this_one.trajectories = request.trajectories || batch.for_auto;
-    return loop.run(parameters, this_one);
+    return loop.run(parameters, request_for(request, batch));
   };
+  task.rollout_each = [&loop, request](std::span<const std::vector<double>> sets,
+                                       const training::Batch& batch) {
+    rollout::Request returns_only = request_for(request, batch);
+    returns_only.trajectories = false;
+    return loop.run_each(sets, returns_only);
+  };
+  // A black box's trajectories lack the plant's own state.
+  if (!task.settings.is_black_box()) {
+    task.has_jump = [model = problem.contents().model, episodes = request.episodes](
+                        std::span<const double> parameters, const Evaluation& batch) {
+      return rollout::find_missed_jump(*model, parameters, episodes, batch.trajectories).has_value();
+    };
+  }
 
   const int validation_episodes =
       plant == nullptr || sets_key(problem, "validation_episodes") ? task.settings.validation_episodes : 0;
@@ -74,7 +96,7 @@ std::vector<std::string> unused_setting_warnings(const Problem& problem) {
   std::vector<std::string_view> unused;
   for (const char* key :
        {"episodes", "iterations", "learning_rate", "resample", "beta1", "beta2", "eta", "trust_region"}) {
-    if (problem.training().method == "auto" && sets_key(problem, key)) unused.emplace_back(key);
+    if (problem.training().is_auto() && sets_key(problem, key)) unused.emplace_back(key);
   }
   if (!unused.empty()) {
     warnings.push_back(fmt::format(
@@ -82,6 +104,8 @@ std::vector<std::string> unused_setting_warnings(const Problem& problem) {
         "`max_episodes`, or name another `method`",
         fmt::join(unused, ", ")));
   }
+  if (sets_key(problem, "search") && !problem.training().is_auto())
+    warnings.emplace_back("[training] search is used only with method = \"auto\"");
   if (sets_key(problem, "exploration") && problem.training().estimator != "critic")
     warnings.emplace_back("[training] exploration is used only with estimator = \"critic\"");
   return warnings;

@@ -1,107 +1,41 @@
 #include "training/checkpoint.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <utility>
 
-#include "stored/json.hpp"
+#include "stored/fields.hpp"
+#include "training/auto/stored_state.hpp"
 
 namespace gnmpc::training {
 namespace {
 
 using Json = nlohmann::json;
 
-constexpr stored::Format kFormat{"checkpoint", 1,
+constexpr stored::Format kFormat{"checkpoint", 2,
                                  "Start the run again, with --overwrite or in another folder."};
 
 void read(const Json& json, const char* key, auto& value) { stored::read_exactly(json.at(key), key, value); }
 
-Json write_row(const HistoryRow& row) {
-  return {{"iteration", row.iteration},         {"episodes", row.episodes},
-          {"return", row.mean_return},          {"standard_error", row.standard_error},
-          {"failed_solves", row.failed_solves}, {"seconds", row.seconds},
-          {"parameters", row.parameters}};
-}
-
-HistoryRow read_row(const Json& json) {
-  HistoryRow row;
-  read(json, "iteration", row.iteration);
-  read(json, "episodes", row.episodes);
-  read(json, "return", row.mean_return);
-  // JSON has only null for a spread that overflowed.
-  const Json& error = json.at("standard_error");
-  row.standard_error = error.is_null() ? std::numeric_limits<double>::infinity() : error.get<double>();
-  read(json, "failed_solves", row.failed_solves);
-  read(json, "seconds", row.seconds);
-  read(json, "parameters", row.parameters);
-  return row;
-}
-
-// Calls `field` with the key and the member of each plain part of the state.
-template <class State, class Field>
-void for_each_field(State& state, const Field& field) {
-  field("point", state.point);
-  field("gradient", state.belief.gradient);
-  field("curvature", state.belief.curvature.values);
-  field("covariance", state.belief.covariance.values);
-  field("worth", state.belief.episodes);
-  field("metric", state.metric);
-  field("first_metric", state.first_metric);
-  field("radius", state.radius);
-  field("damping", state.damping);
-  field("damping_alarms", state.damping_alarms);
-  field("swamped_batches", state.swamped_batches);
-  field("returns", state.returns);
-  field("episode_gradients", state.episode_gradients.values);
-  field("next_episode", state.next_episode);
-  field("spread", state.spread);
-  field("failed_share", state.failed_share);
-  field("episodes", state.episodes);
-  field("gain", state.gain);
-  field("rejections", state.rejections);
-  field("idle_steps", state.idle_steps);
-}
-
-Json write_auto_state(const AutoState& state) {
-  Json json;
-  for_each_field(state, [&json](const char* key, const auto& value) { json[key] = value; });
-  if (state.obstacle)
-    json["obstacle"] = {{"reason", to_string(state.obstacle->reason)}, {"message", state.obstacle->message}};
-  return json;
-}
-
-AutoState read_auto_state(const Json& json) {
-  AutoState state;
-  for_each_field(state, [&json](const char* key, auto& value) { read(json, key, value); });
-  for (Matrix* square : {&state.belief.curvature, &state.belief.covariance})
-    square->rows = square->columns = state.point.size();
-  state.episode_gradients.rows = state.returns.size();
-  state.episode_gradients.columns = state.point.size();
-  if (!json.contains("obstacle")) return state;
-  Stop& obstacle = state.obstacle.emplace(
-      Stop{StopReason::kNotFinite, json.at("obstacle").at("message").get<std::string>()});
-  for (const StopReason reason : {StopReason::kZeroGradient, StopReason::kFailedSolves}) {
-    if (json.at("obstacle").at("reason").get<std::string>() == to_string(reason)) obstacle.reason = reason;
+std::vector<HistoryRow> read_history(const Json& json) {
+  std::vector<HistoryRow> history;
+  stored::restore(json, "history", history);
+  for (HistoryRow& row : history) {
+    if (std::isnan(row.mean_return) || std::isnan(row.seconds) ||
+        std::ranges::any_of(row.parameters, [](double value) { return std::isnan(value); }))
+      throw stored::Damage("a row lacks a number");
+    // JSON has only null for a spread that overflowed.
+    if (std::isnan(row.standard_error)) row.standard_error = std::numeric_limits<double>::infinity();
   }
-  return state;
+  return history;
 }
 
-bool is_sound(const AutoState& state, std::size_t size) {
-  const auto is_count = [](std::int64_t count) {
-    return count >= 0 && count <= std::numeric_limits<int>::max();
-  };
-  const Belief& belief = state.belief;
-  return state.point.size() == size && belief.gradient.size() == size && state.metric.size() == size &&
-         state.first_metric.size() == size && belief.curvature.values.size() == size * size &&
-         belief.covariance.values.size() == size * size &&
-         state.episode_gradients.values.size() == state.returns.size() * size && belief.episodes > 0 &&
-         state.radius > 0 && is_count(state.episodes) && is_count(state.next_episode) &&
-         std::ranges::all_of(state.metric, [](double entry) { return entry > 0; });
-}
+bool is_format_1(const Json& json) { return json.at("format") <= 1; }
 
 Progress read_progress(const Json& json) {
   Progress progress;
-  for (const Json& row : json.at("history")) progress.history.push_back(read_row(row));
+  progress.history = read_history(json.at("history"));
   read(json, "target", progress.target);
   read(json, "warnings", progress.warnings);
 
@@ -112,6 +46,13 @@ Progress read_progress(const Json& json) {
   read(json.at("moments"), "curvature", moments.curvature.values);
   if (!moments.curvature.empty()) moments.curvature.rows = moments.curvature.columns = progress.target.size();
   if (json.contains("logged_episodes")) read(json, "logged_episodes", progress.logged_episodes);
+  if (is_format_1(json)) {
+    progress.chosen_row = progress.history.size() - 1;
+    if (json.contains("auto")) progress.automatic = migrate_auto_state(json.at("auto"), progress.history);
+    return progress;
+  }
+  read(json, "chosen_row", progress.chosen_row);
+  read(json, "ending_is_a_goal", progress.ending_is_a_goal);
   if (json.contains("auto")) progress.automatic = read_auto_state(json.at("auto"));
   return progress;
 }
@@ -124,18 +65,27 @@ bool sizes_agree(const Progress& progress) {
   }
   const Moments& moments = progress.moments;
   const std::size_t averaged = moments.updates > 0 ? size : 0;
-  if (progress.automatic && !is_sound(*progress.automatic, size)) return false;
-  return iteration > 0 && moments.updates >= 0 && moments.updates <= iteration &&
-         moments.gradient.size() == averaged && moments.squared_gradient.size() == averaged &&
+  if (progress.automatic && !is_sound(*progress.automatic, size, progress.history.size())) return false;
+  return progress.chosen_row < progress.history.size() && moments.updates >= 0 &&
+         moments.updates <= iteration && moments.gradient.size() == averaged &&
+         moments.squared_gradient.size() == averaged &&
          (moments.curvature.empty() || moments.curvature.values.size() == size * size);
 }
 
 }  // namespace
 
+Matrix believed_curvature(const Progress& progress) {
+  if (!progress.automatic) return {};
+  const Climb& climb = progress.automatic->climb;
+  return climb.point == progress.history[progress.chosen_row].parameters ? climb.belief.curvature : Matrix();
+}
+
 std::string format_checkpoint(const Setup& setup, const Progress& progress) {
   Json json;
   json["setup"] = setup;
-  for (const HistoryRow& row : progress.history) json["history"].push_back(write_row(row));
+  json["history"] = stored::store(progress.history);
+  json["chosen_row"] = progress.chosen_row;
+  json["ending_is_a_goal"] = progress.ending_is_a_goal;
   json["target"] = progress.target;
   json["warnings"] = progress.warnings;
   json["moments"] = {{"updates", progress.moments.updates},
@@ -149,7 +99,7 @@ std::string format_checkpoint(const Setup& setup, const Progress& progress) {
 
 Checkpoint parse_checkpoint(const std::string& text, const std::string& name) {
   return stored::read_versioned(text, name, kFormat, [](const Json& json) {
-    Checkpoint checkpoint{json.at("setup").get<Setup>(), read_progress(json)};
+    Checkpoint checkpoint{json.at("setup").get<Setup>(), read_progress(json), !is_format_1(json)};
     if (!sizes_agree(checkpoint.progress)) throw stored::Damage("its sizes do not agree");
     return checkpoint;
   });

@@ -22,7 +22,12 @@ struct Progress {
   // In place of the moments, for `auto`. It holds all that the next step needs, so no row is repeated.
   std::optional<AutoState> automatic;
   std::int64_t logged_episodes = 0;  // that `update` has read
+  std::size_t chosen_row = 0;        // the result so far
+  bool ending_is_a_goal = false;
 };
+
+// M₂ at the result so far, if `auto` has it.
+Matrix believed_curvature(const Progress& progress);
 
 // Everything that shapes a run, as keys and their values in words. A resumed run must have the same.
 using Setup = std::vector<std::pair<std::string, std::string>>;
@@ -30,6 +35,8 @@ using Setup = std::vector<std::pair<std::string, std::string>>;
 struct Checkpoint {
   Setup setup;
   Progress progress;
+  // Format 1 did not store `chosen_row`. It is then the last row.
+  bool has_chosen_row = true;
 };
 
 // JSON that reads back to the same bits.

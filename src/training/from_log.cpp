@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "training/auto/climb_rules.hpp"
+#include "training/auto/reach.hpp"
 #include "training/ledger.hpp"
 
 namespace gnmpc::training {
@@ -14,41 +15,37 @@ std::vector<double> difference(std::span<const double> to, std::span<const doubl
   return step;
 }
 
-Proposal next_proposal(const Task& task, const AutoState& state) {
-  return propose_step(state.belief, state.metric, state.radius, room_at(task.parameters, state.point));
-}
-
 // The step that the log tests is the one that was taken, which need not be the one that was proposed.
-void take_in(const Task& task, Progress& progress, const std::vector<double>& ran, const Evaluation& batch,
-             const Notify& warn) {
-  AutoState& state = *progress.automatic;
+void take_in(const Task& task, Progress& progress, Climb& climb, const std::vector<double>& ran,
+             const Evaluation& batch, const Notify& warn) {
   const auto before = std::find_if(progress.history.rbegin(), progress.history.rend(),
-                                   [&state](const HistoryRow& row) { return row.parameters == state.point; });
-  const Proposal proposal = next_proposal(task, state);
-  if (ran == progress.target && before != progress.history.rend()) {
-    const Outcome outcome = unpaired_outcome(state, proposal, *before, batch);
-    if (did_harm(state, proposal, outcome)) {
-      state.radius = radius_after_rejection(state, proposal);
+                                   [&climb](const HistoryRow& row) { return row.parameters == climb.point; });
+  const Proposal proposal = plan_step(task, climb, climb.radius).proposal;
+  // One episode does not tell a loss from chance.
+  const bool testable = batch.returns.size() > 1 && climb.returns.size() > 1;
+  if (testable && ran == progress.target && before != progress.history.rend()) {
+    const Outcome outcome = unpaired_outcome(climb, proposal, *before, batch);
+    if (did_harm(climb, proposal, outcome)) {
+      climb.radius = radius_after_rejection(climb, proposal);
       warn("these parameters did worse than the ones before. The proposal is a shorter step from those");
       return;
     }
-    state.radius = radius_after_acceptance(state, proposal, outcome);
+    climb.radius = radius_after_acceptance(climb, proposal, outcome);
   }
-  move_state(state, ran, batch, proposal.response, task.metric(ran, batch.trajectories),
-             task.settings.damping);
+  move_climb(task, climb, ran, batch, proposal.response);
 }
 
 Prediction step_by_auto(const Task& task, Progress& progress, const std::vector<double>& ran,
                         const Evaluation& batch, const Notify& warn) {
   if (progress.automatic) {
-    take_in(task, progress, ran, batch, warn);
+    take_in(task, progress, progress.automatic->climb, ran, batch, warn);
   } else {
-    progress.automatic = first_state(ran, batch, task.metric(ran, batch.trajectories), task.settings.damping);
+    progress.automatic = AutoState{.climb = first_climb(task, ran, batch)};
   }
-  const AutoState& state = *progress.automatic;
-  const Proposal proposal = next_proposal(task, state);
-  progress.target = step_within(task.parameters, state.point, proposal.step);
-  return {proposal.gain, standard_error_along(state.belief, proposal.step)};
+  const Climb& climb = progress.automatic->climb;
+  Plan plan = plan_step(task, climb, climb.radius);
+  progress.target = std::move(plan.point);
+  return {plan.proposal.gain, standard_error_along(climb.belief, plan.proposal.step)};
 }
 
 Prediction step_by_rule(const Task& task, Progress& progress, const std::vector<double>& ran,
@@ -68,9 +65,8 @@ Prediction learn_from_log(const Task& task, Progress& progress, const std::vecto
   const int iteration = static_cast<int>(progress.history.size());
   if (const std::optional<Stop> stop = stop_without_gradient(batch, iteration)) warn(stop->message);
   if (batch.returns.size() < 2) warn("one episode does not tell how uncertain the predicted gain is");
-  const Prediction prediction = task.settings.method == "auto"
-                                    ? step_by_auto(task, progress, ran, batch, warn)
-                                    : step_by_rule(task, progress, ran, batch);
+  const Prediction prediction = task.settings.is_auto() ? step_by_auto(task, progress, ran, batch, warn)
+                                                        : step_by_rule(task, progress, ran, batch);
   progress.history.push_back({.iteration = iteration,
                               .episodes = progress.logged_episodes,
                               .mean_return = batch.mean_return,
@@ -78,6 +74,7 @@ Prediction learn_from_log(const Task& task, Progress& progress, const std::vecto
                               .failed_solves = batch.failed_solves,
                               .seconds = batch.seconds,
                               .parameters = ran});
+  progress.chosen_row = progress.history.size() - 1;
   progress.logged_episodes += std::ssize(batch.returns);
   return prediction;
 }

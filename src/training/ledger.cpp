@@ -6,19 +6,12 @@
 #include <utility>
 
 #include "gnmpc/error.hpp"
-#include "training/paper/best_row.hpp"
 #include "training/validation.hpp"
 #include "training/warnings.hpp"
 
 namespace gnmpc::training {
 
-bool repeats_episodes(const TrainingSettings& settings) {
-  return settings.method != "auto" && !settings.resample;
-}
-
-std::size_t chosen_row(const Task& task, std::span<const HistoryRow> history) {
-  return repeats_episodes(task.settings) ? best_row(history, task.episodes) : history.size() - 1;
-}
+bool repeats_episodes(const TrainingSettings& settings) { return !settings.is_auto() && !settings.resample; }
 
 void ignore_fixed_parameters(std::span<const Variable> parameters, Evaluation& evaluation) {
   for (std::size_t i = 0; i < evaluation.gradient.size(); ++i) {
@@ -33,14 +26,16 @@ void ignore_fixed_parameters(std::span<const Variable> parameters, Evaluation& e
 }
 
 Ledger::Ledger(const Task& task, Progress& progress, const Observer& observer)
-    : task_(task), progress_(progress), observer_(observer) {
+    : task_(task), progress_(progress), observer_(observer), announced_rows_(progress.history.size()) {
   if (observer_.warn) std::for_each(progress_.warnings.begin(), progress_.warnings.end(), observer_.warn);
 }
 
 Evaluation Ledger::roll_out(const std::vector<double>& point, const Batch& batch) {
   Evaluation evaluation = task_.rollout(point, batch);
   ignore_fixed_parameters(task_.parameters, evaluation);
-  if (!evaluation.failures.empty()) {
+  // Parameters that are only being tried out may fail as they like.
+  const bool searching = progress_.automatic && !progress_.automatic->attempt.holds_lead;
+  if (!evaluation.failures.empty() && !searching) {
     result_.failures = evaluation.failures;
     result_.failure_parameters = point;
   }
@@ -49,25 +44,35 @@ Evaluation Ledger::roll_out(const std::vector<double>& point, const Batch& batch
 
 HistoryRow Ledger::make_row(const Evaluation& evaluation, int iteration, std::int64_t episodes,
                             std::vector<double> point) {
-  for (const std::string& warning : evaluation.warnings) warn(warning);
+  if (evaluation.ended_early > 0) progress_.ending_is_a_goal = ending_is_a_goal(evaluation);
   return {.iteration = iteration,
           .episodes = episodes,
           .mean_return = evaluation.mean_return,
           .standard_error = evaluation.standard_error,
           .failed_solves = evaluation.failed_solves,
-          .seconds = end_row(),
+          .seconds = seconds_of_row(),
           .parameters = std::move(point),
           .mean_length = evaluation.mean_length,
           .ended_share =
               static_cast<double>(evaluation.ended_early) / static_cast<double>(evaluation.returns.size())};
 }
 
-double Ledger::end_row() {
-  const std::optional<Clock::time_point> began = std::exchange(row_began_, std::nullopt);
-  return began ? std::chrono::duration<double>(Clock::now() - *began).count() : 0;
+double Ledger::seconds_of_row() const {
+  return std::chrono::duration<double>(Clock::now() - row_began_).count();
 }
 
-bool Ledger::announce_row() const { return !observer_.on_row || observer_.on_row(progress_); }
+bool Ledger::announce_new_row() {
+  const bool is_new = std::exchange(announced_rows_, progress_.history.size()) < progress_.history.size();
+  seconds_after_last_row_ = is_new ? 0 : seconds_of_row();
+  if (!is_new) return true;
+  const bool goes_on = !observer_.on_row || observer_.on_row(progress_);
+  restart_clock();
+  return goes_on;
+}
+
+void Ledger::pass_on_warnings(const Evaluation& evaluation) {
+  for (const std::string& warning : evaluation.warnings) warn(warning);
+}
 
 void Ledger::warn(const std::string& warning) {
   if (add_if_new(progress_.warnings, warning) && observer_.warn) observer_.warn(warning);
@@ -79,26 +84,25 @@ void Ledger::warn_of_result(const std::string& warning) {
   if (observer_.warn) observer_.warn(warning);
 }
 
-TrainingResult Ledger::conclude(const Stop& stop, std::int64_t episodes) {
+TrainingResult Ledger::conclude(const Stop& stop, std::int64_t episodes,
+                                const std::vector<std::string>& warnings) {
   const std::vector<HistoryRow>& history = progress_.history;
   result_.stop_reason = stop.reason;
   result_.stop_message = stop.message;
   result_.warnings = progress_.warnings;
   result_.history = history;
   result_.same_episodes = repeats_episodes(task_.settings);
-  result_.chosen_row = chosen_row(task_, history);
+  result_.chosen_row = progress_.chosen_row;
   result_.parameters = history[result_.chosen_row].parameters;
   result_.episodes = episodes;
-  result_.seconds = end_row();  // of steps that were rejected after the last row
+  result_.seconds = seconds_after_last_row_;
   for (const HistoryRow& row : history) {
     result_.failed_solves += row.failed_solves;
     result_.seconds += row.seconds;
   }
-  if (result_.same_episodes) {
-    if (const auto warning = passed_over_warning(history, result_.chosen_row)) warn_of_result(*warning);
-    if (const auto warning = overshoot_warning(history, result_.chosen_row)) warn_of_result(*warning);
-  }
+  for (const std::string& warning : warnings) warn_of_result(warning);
   if (task_.fresh_rollout) validate();
+  if (const auto warning = endings_warning(result_, progress_.ending_is_a_goal)) warn_of_result(*warning);
   return std::move(result_);
 }
 
@@ -108,7 +112,8 @@ void Ledger::validate() {
     const Evaluation before = task_.fresh_rollout(task_.start);
     const Evaluation after = result_.chosen_row == 0 ? before : task_.fresh_rollout(result_.parameters);
     result_.validation = compare_paired(before, after);
-    for (const std::string& warning : validation_warnings(*result_.validation)) warn_of_result(warning);
+    for (const std::string& warning : validation_warnings(task_.settings, *result_.validation))
+      warn_of_result(warning);
   } catch (const Error& error) {
     warn_of_result(fmt::format("the result could not be validated on fresh episodes: {}", error.what()));
   }

@@ -41,10 +41,11 @@ std::optional<Stop> stop_without_gradient(const Evaluation& evaluation, int iter
   if (std::all_of(gradient.begin(), gradient.end(), [](double entry) { return entry == 0; })) {
     return Stop{
         StopReason::kZeroGradient,
-        fmt::format("Stopped at iteration {}: the gradient is exactly zero, which need not be an "
-                    "optimum. Check that the parameters change the action and that the action changes "
-                    "the reward, or start from other values.",
-                    iteration)};
+        fmt::format(
+            "Stopped at iteration {}: the return is flat: the gradient is exactly zero, which need not be an "
+            "optimum. Check that the parameters change the action and that the action changes "
+            "the reward, or start from other values.",
+            iteration)};
   }
   return std::nullopt;
 }
@@ -59,9 +60,23 @@ Stop stop_at_budget(int max_episodes) {
                       max_episodes)};
 }
 
-Stop stop_when_converged(int iteration) {
-  return {StopReason::kConverged,
-          fmt::format("Converged at iteration {}: the gain left is below the noise.", iteration)};
+Stop stop_when_flat(const Evaluation& evaluation, int iteration) {
+  return stop_without_gradient(evaluation, iteration)
+      .value_or(Stop{
+          StopReason::kZeroGradient,
+          fmt::format("Stopped at iteration {}: the return is flat, with a gradient no larger than rounding. "
+                      "That need not be an optimum. Check that the parameters change the action and that the "
+                      "action changes "
+                      "the reward, or start from other values.",
+                      iteration)});
+}
+
+Stop stop_when_most_solves_fail(int iteration, double failed_share) {
+  return {StopReason::kFailedSolves,
+          fmt::format(
+              "Stopped at iteration {}: {:.0f}% of the solves fail there, so the return is mostly that of "
+              "fallback actions. Replay one with `gnmpc solve` to see why.",
+              iteration, 100 * failed_share)};
 }
 
 Stop stop_on_request(int iteration) {
@@ -82,15 +97,15 @@ Stop stop_for_rollout(int iteration, std::string_view cause) {
                       iteration, cause)};
 }
 
-Stop stop_for_failures(int iteration, const Evaluation& trial) {
+Stop stop_for_failures(const TrainingSettings& settings, int iteration, const Evaluation& trial) {
   return {
       StopReason::kFailedSolves,
       fmt::format(
           "Stopped at iteration {}: at least {} of {} solves fail after the next step{}, even a much shorter "
           "one. Give the parameters a `min` and `max` that keep the MPC solvable, or "
-          "soften its hard constraints with a `penalty`. With the paper's methods, try a lower "
-          "`learning_rate` first.",
-          iteration, trial.failed_solves, trial.solves, first_cause(trial))};
+          "soften its hard constraints with a `penalty`.{}",
+          iteration, trial.failed_solves, trial.solves, first_cause(trial),
+          settings.is_auto() ? "" : " Try a lower `learning_rate` first.")};
 }
 
 }  // namespace gnmpc::training

@@ -6,13 +6,14 @@
 #include <string_view>
 
 #include "gnmpc/results.hpp"
+#include "gnmpc/settings.hpp"
 #include "gnmpc/training_results.hpp"
 
 // When training rejects a step or ends, and what it tells the user. `iteration` is that of the last row.
 namespace gnmpc::training {
 
 struct Stop {
-  StopReason reason;
+  StopReason reason = StopReason::kIterations;
   std::string message;
 };
 
@@ -25,10 +26,12 @@ std::optional<Stop> stop_without_gradient(const Evaluation& evaluation, int iter
 
 Stop stop_at_end(int iteration);
 Stop stop_at_budget(int max_episodes);
-Stop stop_when_converged(int iteration);
+// For a batch whose gradient is zero, or no more than rounding.
+Stop stop_when_flat(const Evaluation& evaluation, int iteration);
+Stop stop_when_most_solves_fail(int iteration, double failed_share);
 Stop stop_on_request(int iteration);
 Stop stop_for_update(int iteration, std::string_view cause);
 Stop stop_for_rollout(int iteration, std::string_view cause);
-Stop stop_for_failures(int iteration, const Evaluation& trial);
+Stop stop_for_failures(const TrainingSettings& settings, int iteration, const Evaluation& trial);
 
 }  // namespace gnmpc::training

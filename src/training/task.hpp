@@ -20,13 +20,14 @@ struct Batch {
   std::int64_t count = 0;
   Derivatives derivatives = Derivatives::kNone;
   double damping = 1;
-  // With the trajectories and each episode's gradient, and with no advice on `damping`.
-  bool for_auto = false;
+  // With the trajectories and each episode's gradient, and with no advice on the gradient.
+  bool in_detail = false;
   // The batch will be rejected if more solves fail, and may then end early: see rollout::Request.
   std::optional<std::int64_t> most_failures;
+  int failure_limit = 0;
 };
 
-// What to maximise. The loops know nothing else of plants and controllers.
+// What to maximise. The methods know nothing else of plants and controllers.
 struct Task {
   TrainingSettings settings;
   std::vector<double> start;
@@ -40,7 +41,16 @@ struct Task {
   std::function<Evaluation(std::span<const double> parameters, const Batch&)> rollout;
   // The closed loop on the validation episodes. May be empty.
   std::function<Evaluation(std::span<const double> parameters)> fresh_rollout;
-  // For `auto`: see ParameterMetric.
+
+  // The rest is for `auto`. The returns of several sets on the same episodes; one whose loop breaks down has
+  // none.
+  std::function<std::vector<Evaluation>(std::span<const std::vector<double>> sets, const Batch&)>
+      rollout_each;
+  // Whether a batch that was run in detail is near a jump that the gradient misses. May be empty.
+  std::function<bool(std::span<const double> parameters, const Evaluation&)> has_jump;
+  // See ParameterMetric.
+  std::vector<bool> weights;
+  std::vector<double> physical_sizes;  // at the start; see physical_sizes()
   std::function<std::vector<double>(std::span<const double> parameters, const Trajectories&)> metric;
 };
 

@@ -17,7 +17,11 @@ Validation compare_paired(const Evaluation& before, const Evaluation& after) {
           .after = after.mean_return,
           .standard_error = count > 1 ? std::sqrt(squares / (count - 1) / count) : 0,
           .failed_solves_before = before.failed_solves,
-          .failed_solves_after = after.failed_solves};
+          .failed_solves_after = after.failed_solves,
+          .mean_length_before = before.mean_length,
+          .mean_length_after = after.mean_length,
+          .ended_early_before = before.ended_early,
+          .ended_early_after = after.ended_early};
 }
 
 }  // namespace gnmpc::training

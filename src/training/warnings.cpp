@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 #include <sstream>
 
 namespace gnmpc::training {
@@ -60,13 +61,19 @@ std::optional<std::string> overshoot_warning(std::span<const HistoryRow> history
          "`learning_rate`, or set method = \"auto\", which needs none";
 }
 
-std::vector<std::string> validation_warnings(const Validation& validation) {
+std::vector<std::string> validation_warnings(const TrainingSettings& settings, const Validation& validation) {
   std::vector<std::string> warnings;
-  if (validation.after + 2 * validation.standard_error < validation.before) {
-    warnings.emplace_back(
-        "the result is worse than the start on fresh episodes. Train on more episodes, or set `resample = "
-        "true` with a lower `learning_rate`; with a scenario file, check that it resembles the plant's "
-        "draws");
+  if (validation.episodes > 1 && validation.after + 2 * validation.standard_error < validation.before) {
+    const char* remedy =
+        settings.is_auto() ? "Keep the start"
+        : settings.resample
+            ? "Train on more `episodes`, or with a lower `learning_rate`"
+            : "Train on more `episodes`, or set `resample = true` with a lower `learning_rate`";
+    warnings.push_back(
+        fmt::format("the result is worse than the start on fresh episodes. {}; with a scenario file, check "
+                    "that it resembles the "
+                    "plant's draws",
+                    remedy));
   }
   if (validation.failed_solves_after > 0) {
     warnings.push_back(fmt::format(
@@ -75,6 +82,36 @@ std::vector<std::string> validation_warnings(const Validation& validation) {
         validation.failed_solves_after, validation.failed_solves_before));
   }
   return warnings;
+}
+
+bool ending_is_a_goal(const Evaluation& evaluation) {
+  return evaluation.ending_reward > std::max(0.0, 2 * evaluation.mean_return / evaluation.mean_length);
+}
+
+std::optional<std::string> endings_warning(const TrainingResult& result, bool is_goal) {
+  const Endings endings = endings_of(result);
+  if (endings.share_before + endings.share_after == 0) return std::nullopt;
+  // Two standard errors of a share near one half. Without a validation, the start has as few as 8 episodes.
+  const double margin =
+      1 / std::sqrt(result.validation ? std::max<double>(static_cast<double>(result.validation->episodes), 8)
+                                      : 16.0);
+  const double rise = endings.share_after - endings.share_before;
+  const std::string figures = fmt::format(
+      "{:.0f}% end early, where {:.0f}% did at the start, and the mean length went from {:.3g} to {:.3g} "
+      "steps",
+      100 * endings.share_after, 100 * endings.share_before, endings.length_before, endings.length_after);
+  if (is_goal) {
+    if (rise > -margin) return std::nullopt;
+    return fmt::format("fewer episodes reach the end that is rewarded: {}", figures);
+  }
+  if (rise < margin && endings.length_after > (1 - margin) * endings.length_before) return std::nullopt;
+  return fmt::format(
+      "the result's episodes end sooner: {}. If an early end is a failure, the return misleads: an episode "
+      "that "
+      "ends pays no more costs. Charge more for the end than the remaining steps could cost, by "
+      "`final_reward` or "
+      "in the plant's own reward",
+      figures);
 }
 
 }  // namespace gnmpc::training

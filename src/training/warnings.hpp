@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "gnmpc/settings.hpp"
 #include "gnmpc/training_results.hpp"
 
 // What the user should know of a run that did not stop.
@@ -22,6 +23,12 @@ std::optional<std::string> passed_over_warning(std::span<const HistoryRow> histo
 // For rows on the same episodes: if the result is the start, and training ended well below it.
 std::optional<std::string> overshoot_warning(std::span<const HistoryRow> history, std::size_t chosen);
 
-std::vector<std::string> validation_warnings(const Validation& validation);
+std::vector<std::string> validation_warnings(const TrainingSettings& settings, const Validation& validation);
+
+// Whether the episodes that ended early were paid for it, as at a goal, and not merely spared their costs.
+bool ending_is_a_goal(const Evaluation& evaluation);
+
+// If the result's episodes end sooner or more often than the start's, or reach their goal less often.
+std::optional<std::string> endings_warning(const TrainingResult& result, bool is_goal);
 
 }  // namespace gnmpc::training

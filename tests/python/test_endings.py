@@ -107,3 +107,15 @@ def test_mistakes_are_named(old, new, cause):
     text = (Path(__file__).parent / "draining.toml").read_text().replace(old, new)
     with pytest.raises(gnmpc.InputError, match=cause):
         gnmpc.loads(text)
+
+
+@pytest.mark.parametrize("own_plant", [False, True])
+def test_training_that_learns_to_end_early_says_so(draining, own_plant):
+    # Every step costs, and the end is free.
+    problem = draining.with_settings({"define.bonus": 0, "parameters.rate": 0.05, "define.holding": 20})
+    plant = gnmpc.Environment(problem) if own_plant else None
+    with pytest.warns(gnmpc.ClosedLoopWarning) as shown:
+        result = gnmpc.train(problem, plant=plant, max_episodes=600)
+    assert any("episodes end sooner" in str(warning.message) for warning in shown)
+    assert result.history[0].mean_length == 7 > 1.5 * result.history[result.chosen_row].mean_length
+    assert "mean length" in result.summary and "ended early" in result.summary

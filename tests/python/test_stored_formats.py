@@ -1,6 +1,7 @@
 """What was stored must open in every later version. A new format gets a new folder; old ones never change."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -25,12 +26,10 @@ def test_a_run_opens_whole_and_goes_on(stored, method):
     assert f"{json.loads((folder / 'report.json').read_text())['validation']['after']:.6g}" in gnmpc.report(
         folder
     )
-    assert (
-        problem.with_parameters(folder / "parameters.toml").parameters.vector.tolist()
-        == rows[-1]["parameters"]
-    )
+    result = problem.with_parameters(folder / "parameters.toml").parameters.vector.tolist()
+    assert result == rows[json.loads((folder / "report.json").read_text())["chosen_row"]]["parameters"]
 
-    history = gnmpc.train(problem, out=folder, resume=True, iterations=4, max_episodes=48).history
+    history = gnmpc.train(problem, out=folder, resume=True, iterations=4, max_episodes=200).history
     assert len(history) > len(rows)
     for row, then in zip(history, rows, strict=False):
         assert (row.mean_return, *row.parameters.vector) == pytest.approx(
@@ -49,9 +48,7 @@ def test_updates_go_on_and_scenarios_keep_their_return(stored):
 @pytest.mark.parametrize("name", ["problem.toml", "parameters.toml", "checkpoint.json", "report.json"])
 def test_a_newer_format_is_refused_by_name(stored, name):
     folder = stored / "auto"
-    (folder / name).write_text(
-        (folder / name).read_text().replace("format = 1", "format = 99").replace('"format":1', '"format":99')
-    )
+    (folder / name).write_text(re.sub(r'(format = |"format":)\d+', r"\g<1>99", (folder / name).read_text()))
     with pytest.raises(gnmpc.InputError, match=f"{name}.*format 99"):
         gnmpc.report(folder)
         gnmpc.load(folder / "problem.toml").with_parameters(folder / "parameters.toml")
@@ -61,6 +58,13 @@ def test_a_newer_format_is_refused_by_name(stored, name):
 @pytest.mark.parametrize("count", ["1e300", "1.5", "4294967297"])
 def test_a_count_that_does_not_fit_is_damage(stored, name, count):
     path = stored / "auto" / name
-    path.write_text(path.read_text().replace('"format":1', f'"format":{count}'))
+    path.write_text(re.sub(r'"format":\d+', f'"format":{count}', path.read_text()))
     with pytest.raises(gnmpc.InputError, match=f"{name} is damaged.*not a whole number"):
         gnmpc.report(path.parent)
+
+
+def test_a_finished_run_keeps_its_result_when_resumed(stored):
+    folder = stored / "auto"
+    problem = gnmpc.load(folder / "problem.toml")
+    result = problem.with_parameters(folder / "parameters.toml").parameters.vector.tolist()
+    assert gnmpc.train(problem, out=folder, resume=True).parameters.vector.tolist() == result

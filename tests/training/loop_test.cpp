@@ -249,7 +249,7 @@ TEST(Resuming, RefusesANewerFormatByItsNumberAndADamagedFile) {
       parse_checkpoint(std::string(text).replace(text.find(old_text), old_text.size(), new_text), "c.json");
     };
   };
-  EXPECT_THAT(parse_with("\"format\":1", "\"format\":7"), ThrowsMessage<InputError>(HasSubstr("format 7")));
+  EXPECT_THAT(parse_with("\"format\":2", "\"format\":7"), ThrowsMessage<InputError>(HasSubstr("format 7")));
   EXPECT_THAT(parse_with("\"target\":[", "\"target\":[1,"), ThrowsMessage<InputError>(HasSubstr("damaged")));
   EXPECT_THAT(parse_with("{", ""), ThrowsMessage<InputError>(HasSubstr("c.json is damaged")));
 }

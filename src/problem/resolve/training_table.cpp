@@ -58,11 +58,13 @@ void read_trained(const Value* names, Model& model) {
 }  // namespace
 
 void read_training(const Value& table, Model& model) {
-  check_keys(table, {"method", "iterations", "episodes", "steps", "discount", "seed", "resample",
-                     "learning_rate", "beta1", "beta2", "eta", "trust_region", "exact_curvature", "damping",
-                     "validation_episodes", "max_episodes", "parameters", "estimator", "exploration"});
+  check_keys(table, {"method",       "iterations",   "episodes",        "steps",       "discount",
+                     "seed",         "resample",     "learning_rate",   "beta1",       "beta2",
+                     "eta",          "trust_region", "exact_curvature", "damping",     "validation_episodes",
+                     "max_episodes", "parameters",   "estimator",       "exploration", "search"});
   for (const Value& entry : table.items) model.training_keys.push_back(entry.key);
   TrainingSettings& settings = model.training;
+  settings.hidden_plant = model.plant.black_box;
   if (model.plant.black_box) settings.validation_episodes = 0;
   const auto read = [&](std::string_view key, auto& setting, auto reader, auto... limits) {
     if (const Value* value = table.find(key)) setting = reader(*value, limits...);
@@ -92,6 +94,7 @@ void read_training(const Value& table, Model& model) {
     if (read_positive(value) > 0.5) reject(value, "above 0 and at most 0.5");
     return value.number;
   });
+  read("search", settings.search, read_boolean);
   read_trained(table.find("parameters"), model);
 }
 

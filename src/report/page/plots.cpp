@@ -24,8 +24,11 @@ std::vector<double> spent(const std::vector<HistoryRow>& history, bool in_second
 }
 
 Curve training_curve(const RunRecord& run, std::string classes, bool in_seconds) {
-  Curve curve{std::move(classes), spent(run.result.history, in_seconds)};
-  for (const HistoryRow& row : run.result.history) {
+  const std::vector<double> amounts = spent(run.result.history, in_seconds);
+  Curve curve{std::move(classes)};
+  for (const std::size_t number : main_line(run.result)) {
+    const HistoryRow& row = run.result.history[number];
+    curve.x.push_back(amounts[number]);
     curve.y.push_back(row.mean_return);
     if (!run.result.same_episodes) curve.error.push_back(row.standard_error);
   }
@@ -110,8 +113,11 @@ Html paths_section(const RunRecord& run) {
 
   std::vector<Html> charts;
   for (const std::size_t i : order) {
-    Curve path{"after", spent(run.result.history, false)};
-    for (const HistoryRow& row : run.result.history) path.y.push_back(row.parameters[i]);
+    Curve path{"after"};
+    for (const std::size_t row : main_line(run.result)) {
+      path.x.push_back(static_cast<double>(run.result.history[row].episodes));
+      path.y.push_back(run.result.history[row].parameters[i]);
+    }
     charts.push_back(
         chart_html({parameters[i].name, "episodes", {path}, parameters[i].min, parameters[i].max}));
   }

@@ -3,188 +3,259 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "gnmpc/error.hpp"
-#include "training/auto/climb_rules.hpp"
-#include "training/ledger.hpp"
+#include "training/auto/account.hpp"
+#include "training/auto/audit.hpp"
+#include "training/auto/climber.hpp"
+#include "training/auto/reach.hpp"
+#include "training/auto/retreat.hpp"
+#include "training/auto/schedule.hpp"
+#include "training/auto/searcher.hpp"
+#include "training/auto/tolerance.hpp"
 
 namespace gnmpc::training {
 namespace {
 
-constexpr std::int64_t kFewestPaired = 4;
-constexpr std::int64_t kFewestForCritic = 64;
-constexpr double kBatchShare = 0.3;  // of the episodes that the belief is worth
+// A plant may also end all its episodes after the same time.
+bool lengths_vary(const Evaluation& batch) {
+  return batch.ended_early > 0 && (batch.ended_early < std::ssize(batch.returns) ||
+                                   batch.mean_length != std::round(batch.mean_length));
+}
 
-constexpr int kRejectionsBeforeDoubt = 2;
-constexpr double kSmallestRadius = 1e-6;
-constexpr int kIdleStepsToEnd = 6;
-// What is left to gain is negligible below these shares of the gain so far, and of the episodes' spread.
-constexpr double kNegligibleOfGain = 5e-4;
-constexpr double kNegligibleOfSpread = 1e-4;
-
-class AutoLoop {
+class AutoMethod : public Method {
  public:
-  AutoLoop(const Task& task, Progress& progress, const Observer& observer)
+  AutoMethod(const Task& task, Progress& progress, Ledger& ledger)
       : task_(task),
         progress_(progress),
-        ledger_(task, progress, observer),
-        budget_(task.settings.episode_budget().value_or(0)),
-        critic_(task.settings.estimator == "critic"),
-        unit_((kFewestPaired + task.copies - 1) / task.copies * task.copies),
-        fewest_(std::max(2 * unit_, critic_ ? in_units(kFewestForCritic) : 0)) {}
+        ledger_(ledger),
+        state_(progress.automatic ? *progress.automatic : progress.automatic.emplace()),
+        trials_(task, state_, ledger) {}
 
-  TrainingResult run() {
-    ledger_.begin_row();
-    if (progress_.history.empty()) begin();
-    if (!progress_.automatic) throw InputError("the checkpoint is damaged: it lacks the state of `auto`");
-    while (!stop_) iterate();
-    return ledger_.conclude(*stop_, state().episodes);
+  void begin() override {
+    if (trials_.budget() < 2 * trials_.fewest()) {
+      throw InputError(
+          fmt::format("[training] max_episodes = {} is too few: here `auto` needs {} for a single step",
+                      trials_.budget(), 2 * trials_.fewest()));
+    }
+    state_.attempt = plan_attempt(trials_, state_, Attempt::Kind::kClimb);
+    add_climb_row(begin_climb(trials_, state_.climb, task_.start));
+    state_.start_metric = state_.climb.metric;
+    state_.incumbent = {.metric = state_.climb.metric, .scale = state_.climb.scale};
+  }
+
+  void resume() override {
+    if (state_.start_metric.empty())
+      throw InputError("the checkpoint is damaged: it lacks the state of `auto`");
+  }
+
+  [[nodiscard]] std::optional<Stop> ending() const override {
+    if (state_.attempt.kind != Attempt::Kind::kNone || next_attempt(trials_, state_) != Attempt::Kind::kNone)
+      return std::nullopt;
+    return final_stop(trials_, state_);
+  }
+
+  void advance() override {
+    if (state_.attempt.kind == Attempt::Kind::kNone) {
+      begin_attempt(next_attempt(trials_, state_));
+    } else if (state_.attempt.evolves()) {
+      advance_evolution();
+    } else {
+      advance_climb();
+    }
+    progress_.chosen_row = lead_needs_no_duel(state_) ? state_.attempt.row : state_.incumbent.row;
+  }
+
+  [[nodiscard]] std::int64_t episodes() const override { return state_.episodes; }
+
+  [[nodiscard]] std::vector<std::string> result_warnings() const override {
+    if (progress_.chosen_row > 0 || (progress_.history.size() == 1 && !ending())) return {};
+    return {"nothing that was tried was shown to beat the start, so the result is the start"};
   }
 
  private:
-  [[nodiscard]] AutoState& state() const { return *progress_.automatic; }
-  [[nodiscard]] int iteration() const { return progress_.history.back().iteration; }
-  [[nodiscard]] std::int64_t in_units(std::int64_t count) const {
-    return (count + unit_ - 1) / unit_ * unit_;
+  [[nodiscard]] std::vector<double> best() const {
+    return progress_.history[state_.incumbent.row].parameters;
   }
+  [[nodiscard]] double failed_share() const { return state_.incumbent.scale.failed_share; }
 
-  Evaluation roll_out(const std::vector<double>& point, std::int64_t first, std::int64_t count,
-                      double damping, std::optional<std::int64_t> most_failures = {}) {
-    return ledger_.roll_out(point, {.first = first,
-                                    .count = count,
-                                    .derivatives = Derivatives::kGaussNewton,
-                                    .damping = damping,
-                                    .for_auto = true,
-                                    .most_failures = most_failures});
-  }
-
-  void begin() {
-    if (budget_ < 2 * fewest_) {
-      throw InputError(
-          fmt::format("[training] max_episodes = {} is too few: here `auto` needs {} for a single step",
-                      budget_, 2 * fewest_));
+  void begin_attempt(Attempt::Kind kind) {
+    Attempt& attempt = state_.attempt = plan_attempt(trials_, state_, kind);
+    if (kind == Attempt::Kind::kClimb && state_.paused) {
+      state_.climb = *std::exchange(state_.paused, std::nullopt);
+      attempt.began -=
+          std::llround(std::min<double>(state_.climb.belief.episodes, static_cast<double>(attempt.began)));
+      attempt.next_audit = std::max(attempt.next_audit, next_audit(trials_, state_));
+    } else if (kind == Attempt::Kind::kClimb) {
+      climb_from(best());
+    } else if (kind == Attempt::Kind::kRestart) {
+      const auto found =
+          screen(trials_, task_.start, state_.start_metric, width_of_restart(state_), failed_share());
+      ++state_.restarts;
+      found ? climb_from(found->parameters) : end_attempt(Standing::kStuck);
+    } else if (kind == Attempt::Kind::kRefinement) {
+      state_.evolution = std::exchange(state_.unrefined, std::nullopt);
+      if (state_.evolution) begin_refinement(trials_, *state_.evolution, episodes_allowed(trials_, state_));
+    } else if (state_.evolutions % 2 == 1 && state_.incumbent.row > 0) {
+      state_.evolution = begin_evolution(trials_, task_.start, state_.start_metric, true);
+      attempt.holds_lead = false;
+      attempt.row = attempt.audited_row = 0;
+    } else {
+      // A loop that the climb has brought to rest has a metric too tight to search by.
+      std::vector<double> metric = state_.incumbent.metric;
+      for (std::size_t i = 0; i < metric.size(); ++i) metric[i] = std::min(metric[i], state_.start_metric[i]);
+      state_.evolution = begin_evolution(trials_, best(), std::move(metric), state_.evolutions > 0);
     }
-    const double damping = task_.settings.damping;
-    const Evaluation batch = roll_out(task_.start, 0, fewest_, damping);
-    progress_.automatic =
-        first_state(task_.start, batch, task_.metric(task_.start, batch.trajectories), damping);
-    state().episodes = state().next_episode = fewest_;
-    state().obstacle = stop_without_gradient(batch, 0);
-    add_row(batch, 0);
   }
 
-  void iterate() {
-    stop_ = reason_to_end();
-    if (stop_) return;
+  void end_attempt(Standing standing) {
+    note_end_of_attempt(state_, standing);
+    if (state_.attempt.holds_lead) {
+      const bool pauses = state_.climb_is_due && state_.climb.point == best();
+      state_.paused = pauses ? std::optional(state_.climb) : std::nullopt;
+    }
+    state_.attempt = {};
+    state_.evolution.reset();
+  }
+
+  void climb_from(const std::vector<double>& point) {
     try {
-      Proposal proposal = propose_step(state().belief, state().metric, state().radius,
-                                       room_at(task_.parameters, state().point));
-      // If short steps fail too, the belief itself is in doubt, and gets a batch where it stands.
-      if (state().rejections >= kRejectionsBeforeDoubt) {
-        stay(proposal);
-      } else {
-        try_step(proposal);
-      }
-    } catch (const ComputationError& error) {
-      stop_ = stop_for_update(iteration(), error.what());
+      add_climb_row(
+          begin_climb(trials_, state_.climb, point, most_failures(task_, trials_.fewest(), failed_share())));
+    } catch (const ComputationError&) {
+      state_.climb.obstacle.reset();
+      end_attempt(Standing::kStuck);
     }
   }
 
-  [[nodiscard]] std::optional<Stop> reason_to_end() const {
-    const AutoState& now = state();
-    if (now.idle_steps >= kIdleStepsToEnd || now.radius < kSmallestRadius)
-      return now.obstacle.value_or(stop_when_converged(iteration()));
-    if (budget_ - now.episodes < fewest_) return stop_at_budget(budget_);
-    return std::nullopt;
-  }
-
-  // The last batch is a small one: it only tests the step that used all the others.
-  [[nodiscard]] std::int64_t batch_size() const {
-    const auto wanted =
-        static_cast<std::int64_t>(std::min<double>(kBatchShare * state().belief.episodes, kLargestAutoBatch));
-    const std::int64_t affordable = (budget_ - state().episodes - fewest_) / unit_ * unit_;
-    return std::max(fewest_, std::min(in_units(wanted), affordable));
-  }
-
-  void stay(const Proposal& proposal) {
-    const std::int64_t count = batch_size();
-    state().episodes += count;
-    accept(state().point, roll_out(state().point, state().next_episode, count, state().damping), proposal, 0);
-  }
-
-  // The batch begins with episodes that ran before the step, and so tests it without their randomness.
-  void try_step(const Proposal& proposal) {
-    AutoState& now = state();
-    const std::int64_t count = batch_size();
-    const std::int64_t paired = std::min(in_units(count / 4), std::ssize(now.returns) / 2);
-    std::vector<double> point = step_within(task_.parameters, now.point, proposal.step);
-    now.episodes += count;
-    const auto usual_failures = [&now](std::int64_t solves) {
-      return std::llround(now.failed_share * static_cast<double>(solves));
-    };
-    const std::int64_t planned = count * task_.steps;
-    Evaluation batch;
-    try {
-      batch = roll_out(point, now.next_episode - paired, count, now.damping,
-                       tolerated_failures(planned, usual_failures(planned)));
-    } catch (const ComputationError& error) {
-      return reject(proposal, stop_for_rollout(iteration(), error.what()));
+  void advance_climb() {
+    Attempt& attempt = state_.attempt;
+    const std::int64_t allowed = episodes_allowed(trials_, state_);
+    std::optional<Standing> end = end_of(state_.climb);
+    const bool is_last = end || allowed < trials_.fewest();
+    if (!is_last && trials_.spent() < attempt.next_audit) {
+      const int iteration = progress_.history.back().iteration;
+      if (const auto batch = climb_on(trials_, state_.climb, allowed, iteration)) add_climb_row(*batch);
+      return;
     }
-    if (too_many_failures(batch, usual_failures(batch.solves)))
-      return reject(proposal, stop_for_failures(iteration(), batch));
-    const Outcome outcome = paired_outcome(now, proposal, batch, static_cast<std::size_t>(paired), !critic_);
-    now.damping = damping_after(now, proposal, outcome, task_.settings.damping);
-    if (did_harm(now, proposal, outcome)) return reject(proposal, std::nullopt);
-
-    now.radius = radius_after_acceptance(now, proposal, outcome);
-    now.gain += proposal.gain;
-    const double negligible = kNegligibleOfGain * now.gain + kNegligibleOfSpread * now.spread;
-    now.idle_steps = proposal.gain + proposal.noise <= negligible ? now.idle_steps + 1 : 0;
-    // A step that had to be cut to nothing has not got past what stood in its way.
-    if (now.idle_steps == 0 || !proposal.on_edge)
-      now.obstacle = stop_without_gradient(batch, iteration() + 1);
-    accept(std::move(point), batch, proposal, paired);
+    if (retreat_idle_parameters(end.has_value(), allowed)) return;
+    const bool held_lead = attempt.holds_lead;
+    const Verdict verdict = audit_climb(trials_, state_, progress_.history, is_last);
+    if (verdict == Verdict::kMisled && end != Standing::kFlat) end = Standing::kStuck;
+    if (verdict == Verdict::kEqual && held_lead) end = Standing::kOptimum;
+    if (end || is_last || !climb_goes_on(trials_, state_, verdict)) {
+      // One that is stopped for restarts or by the budget is to go on later.
+      end_attempt(end.value_or(!is_last && keeps_failing(state_) ? Standing::kStuck : Standing::kOpen));
+    } else {
+      attempt.next_audit = next_audit(trials_, state_);
+    }
   }
 
-  void reject(const Proposal& proposal, std::optional<Stop> obstacle) {
-    state().radius = radius_after_rejection(state(), proposal);
-    state().obstacle = std::move(obstacle);
-    ++state().rejections;
+  // Before each audit. A climb that had ended goes on after it, but only once: it may return to where it was.
+  bool retreat_idle_parameters(bool has_ended, std::int64_t allowed) {
+    Climb& climb = state_.climb;
+    Attempt& attempt = state_.attempt;
+    if (std::exchange(attempt.retreated_row, attempt.row) == attempt.row) return false;
+    std::vector<std::size_t> suspects;
+    for (std::size_t i = 0; i < climb.point.size(); ++i) {
+      if (climb.point[i] != task_.start[i] && is_idle(climb, i)) suspects.push_back(i);
+    }
+    std::optional<double> free_loss;
+    if (attempt.holds_lead && !state_.jumps && !is_flat(climb))
+      free_loss = negligible_gain(climb.scale, sensitivity_of(climb));
+    const std::vector<double> point =
+        retreat(trials_, climb.point, suspects, free_loss, std::min(allowed / 4, trials_.spent() / 2));
+    if (point == climb.point) return false;
+    const std::optional<Evaluation> batch = shift_climb(trials_, climb, point);
+    if (!batch) return false;
+    add_climb_row(*batch);
+    attempt.retreated_row = attempt.row;
+    if (!has_ended || !std::exchange(attempt.has_reopened, true)) climb.idle_steps = 0;
+    return true;
   }
 
-  void accept(std::vector<double> point, const Evaluation& batch, const Proposal& proposal,
-              std::int64_t paired) {
-    std::vector<double> metric = task_.metric(point, batch.trajectories);
-    move_state(state(), std::move(point), batch, proposal.response, std::move(metric),
-               task_.settings.damping);
-    state().next_episode += std::ssize(batch.returns) - paired;
-    add_row(batch, iteration() + 1);
+  void advance_evolution() {
+    Attempt& attempt = state_.attempt;
+    Evolution& evolution = state_.evolution.value();
+    const std::int64_t allowed = episodes_allowed(trials_, state_);
+    const bool settled = has_settled(evolution);
+    const bool cut_short = !settled && allowed < generation_cost(evolution);
+    if (!settled && !cut_short && trials_.spent() < attempt.next_audit) {
+      if (auto centre = evolve(trials_, evolution, failed_share(), allowed))
+        add_row(centre->evaluation, std::move(centre->parameters));
+      return;
+    }
+    const Verdict verdict = audit_evolution(trials_, state_, progress_.history);
+    const bool refines = attempt.kind == Attempt::Kind::kRefinement;
+    const bool gains = verdict == Verdict::kWon || verdict == Verdict::kGaining;
+    if (!settled && !cut_short && (gains || refines) && !yields_to_refinement(trials_, state_)) {
+      attempt.next_audit = next_audit(trials_, state_);
+      return;
+    }
+    if (attempt.has_won) reset_unused_parameters();
+    const bool is_exact = settled && (refines || state_.incumbent.scale.spread == 0);
+    // Across jumps, an incumbent that a climb found by luck is no better known than the evolution's mean.
+    const bool is_level = state_.jumps && !refines && attempt.holds_lead && evolution.any_differed &&
+                          verdict != Verdict::kBehind;
+    if ((attempt.has_won || is_level) && !is_exact) state_.unrefined = evolution;
+    const bool searched = evolution.any_differed && verdict != Verdict::kBehind &&
+                          (settled || (refines ? verdict != Verdict::kWon : !cut_short));
+    end_attempt(searched ? Standing::kSearched : Standing::kOpen);
   }
 
-  void add_row(const Evaluation& batch, int number) {
-    progress_.target = state().point;
-    progress_.history.push_back(
-        ledger_.make_row(batch, number, state().episodes - std::ssize(batch.returns), state().point));
-    if (!ledger_.announce_row() && !reason_to_end()) stop_ = stop_on_request(number);
-    ledger_.begin_row();
+  // An evolution lets the parameters that have no effect wander.
+  void reset_unused_parameters() {
+    const std::vector<double> found = best();
+    std::vector<std::size_t> moved;
+    for (std::size_t i = 0; i < found.size(); ++i) {
+      if (found[i] != task_.start[i]) moved.push_back(i);
+    }
+    const std::int64_t count = 2 * trials_.unit();
+    std::vector<double> point =
+        retreat(trials_, found, moved, std::nullopt, trials_.budget() - trials_.spent() - count);
+    if (point == found) return;
+    const std::optional<Evaluation> batch = trials_.run(point, trials_.reserve_episodes(count));
+    if (!batch) return;
+    add_row(*batch, std::move(point));
+    state_.incumbent.row = state_.attempt.row;
+  }
+
+  void add_climb_row(const Evaluation& batch) {
+    if (state_.attempt.holds_lead && !state_.jumps) {
+      // At ever longer intervals, since it takes a pass through every step.
+      const bool looks = task_.has_jump && std::has_single_bit(progress_.history.size() + 1);
+      state_.jumps =
+          looks ? task_.has_jump(state_.climb.point, batch) : !task_.has_jump && lengths_vary(batch);
+    }
+    add_row(batch, state_.climb.point);
+  }
+
+  void add_row(const Evaluation& batch, std::vector<double> point) {
+    Attempt& attempt = state_.attempt;
+    if (attempt.holds_lead && !attempt.evolves()) ledger_.pass_on_warnings(batch);
+    attempt.row = progress_.history.size();
+    progress_.target = point;
+    progress_.history.push_back(ledger_.make_row(
+        batch, static_cast<int>(attempt.row), state_.episodes - std::ssize(batch.returns), std::move(point)));
+    progress_.history.back().searching =
+        !attempt.holds_lead || (attempt.kind == Attempt::Kind::kEvolution && !attempt.has_won);
   }
 
   const Task& task_;
   Progress& progress_;
-  Ledger ledger_;
-  int budget_;
-  bool critic_;
-  std::int64_t unit_;    // every batch is a multiple of this
-  std::int64_t fewest_;  // episodes in a batch
-  std::optional<Stop> stop_;
+  Ledger& ledger_;
+  AutoState& state_;
+  Trials trials_;
 };
 
 }  // namespace
 
-TrainingResult run_auto(const Task& task, Progress& progress, const Observer& observer) {
-  return AutoLoop(task, progress, observer).run();
+std::unique_ptr<Method> make_auto_method(const Task& task, Progress& progress, Ledger& ledger) {
+  return std::make_unique<AutoMethod>(task, progress, ledger);
 }
 
 }  // namespace gnmpc::training

@@ -1,13 +1,13 @@
 #pragma once
 
-#include "gnmpc/training_results.hpp"
-#include "training/task.hpp"
+#include <memory>
+
+#include "training/ledger.hpp"
+#include "training/method.hpp"
 
 namespace gnmpc::training {
 
-constexpr int kLargestAutoBatch = 1024;
-
-// run_training() for method = "auto".
-TrainingResult run_auto(const Task& task, Progress& progress, const Observer& observer);
+// Gauss-Newton climbs, restarts and evolutions, whose results challenge the best parameters so far.
+std::unique_ptr<Method> make_auto_method(const Task& task, Progress& progress, Ledger& ledger);
 
 }  // namespace gnmpc::training

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "rollout/along_trajectories.hpp"
+#include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::training {
 namespace {
@@ -79,6 +80,17 @@ ParameterMetric::ParameterMetric(const problem::Model& model) : model_(model), g
   }
 }
 
+bool ParameterMetric::is_weight(std::size_t parameter) const {
+  const auto column = static_cast<int>(parameter);
+  bool in_cost = false;
+  for (const Element& entry : by_parameters_) {
+    if (entry.column != column) continue;
+    in_cost = kinds_[static_cast<std::size_t>(entry.row)] <= Kind::kTerminalCost;
+    if (!in_cost) return false;
+  }
+  return in_cost && std::ranges::find(bends_, column, &Element::column) == bends_.end();
+}
+
 void ParameterMetric::add_row(Kind kind, Id formula) {
   kinds_.push_back(kind);
   formulas_.push_back(formula);
@@ -111,9 +123,16 @@ ParameterMetric::Statistics ParameterMetric::sample(std::span<const double> para
 }
 
 // A terminal cost that starts at zero is measured by the stage cost. An active constraint hardly varies, so
-// it is measured by how much it would if its variables moved independently.
+// it is measured by how much it would if its variables moved independently. A policy that is
+// constant is measured by its level, or if that is zero by its input's range.
 std::vector<double> ParameterMetric::spreads(const Statistics& statistics) const {
   std::vector<double> spread = statistics.deviation;
+  constexpr double kShareOfLevel = 0.1;
+  for (std::size_t row = 0; row < model_.policy.size(); ++row) {
+    spread[row] = std::hypot(spread[row], kShareOfLevel * statistics.mean[row]);
+    const double range = runtime::plain_range(model_.inputs[row]);
+    if (spread[row] == 0) spread[row] = std::isfinite(range) ? range / 4 : 1;
+  }
   if (model_.mpc) spread[1] = std::hypot(spread[0], spread[1]);
   for (const auto& [row, column, place] : by_variables_) {
     double& own = spread[static_cast<std::size_t>(row)];

@@ -10,7 +10,7 @@
 namespace gnmpc::training {
 
 // What makes a step long, whatever the parameters' units: how far each one moves the controller's equations,
-// measured against how much those vary along the closed loop anyway. docs/training.md has the formula.
+// measured against how much those vary along the closed loop anyway. docs/auto.md has the formula.
 class ParameterMetric {
  public:
   // The model must outlive this.
@@ -18,6 +18,9 @@ class ParameterMetric {
 
   // D, an entry per parameter. It is 0 or not finite where the trajectories do not tell.
   std::vector<double> operator()(std::span<const double> parameters, const Trajectories& trajectories) const;
+
+  // Whether only the costs have the parameter, and linearly.
+  [[nodiscard]] bool is_weight(std::size_t parameter) const;
 
  private:
   enum class Kind { kStageCost, kTerminalCost, kEquation, kConstraint };

@@ -155,7 +155,7 @@ const Rule& find_rule(const TrainingSettings& settings) {
 }  // namespace
 
 Derivatives needed_derivatives(const TrainingSettings& settings) {
-  return settings.method == "auto" ? Derivatives::kGaussNewton : find_rule(settings).derivatives;
+  return settings.is_auto() ? Derivatives::kGaussNewton : find_rule(settings).derivatives;
 }
 
 Vector update(const TrainingSettings& settings, const Evaluation& evaluation, Moments& moments,
