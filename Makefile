@@ -21,7 +21,7 @@ all:
 demo:
 	@cmake/install-packages.sh build
 	@$(MAKE) --no-print-directory all
-	build/gnmpc train examples/cstr.toml
+	build/gnmpc train examples/cstr.toml --set training.method=auto
 
 test: $(VENV)/ready
 	@cmake/install-packages.sh build test
@@ -30,10 +30,10 @@ test: $(VENV)/ready
 	ctest --test-dir build -j $(JOBS) --output-on-failure --no-tests=error
 	$(PYTEST) -n $(JOBS) --dist loadfile
 
-test-all: test
+test-all: test sanitize
 	@cmake/install-packages.sh packaging
-	$(VENV)/bin/pip install --quiet build torch stable-baselines3
-	$(PYTEST) -m 'torch or packaging'
+	$(VENV)/bin/pip install --quiet build torch stable-baselines3 cma bayesian-optimization
+	$(PYTEST) -m 'torch or packaging or slow'
 
 # The C++ tests again. Kernels come from the same cache, so only tests/kernel runs their code instrumented,
 # and the long runs that are nearly all kernel are left out.
@@ -67,7 +67,7 @@ studies: $(VENV)/ready
 	@cmake/install-packages.sh build
 	cmake --preset release -DGNMPC_BUILD_PYTHON=ON -DPython_EXECUTABLE="$(CURDIR)/$(VENV)/bin/python"
 	cmake --build build -j $(JOBS)
-	$(VENV)/bin/pip install --quiet stable-baselines3
+	$(VENV)/bin/pip install --quiet stable-baselines3 cma bayesian-optimization
 	$(VENV)/bin/python -m studies
 
 wheel: $(VENV)/ready
