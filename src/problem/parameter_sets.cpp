@@ -34,7 +34,10 @@ std::vector<std::optional<std::size_t>> find_parameter_columns(const TableReader
   for (std::size_t column = is_history ? kHistoryColumns.size() : 0; column < header.size(); ++column) {
     const std::string_view name = header[column];
     if (name.empty()) continue;  // as pandas heads its index
-    const auto found = std::ranges::find(names, without_spaces(name), without_spaces);
+    auto found = std::ranges::find(names, without_spaces(name), without_spaces);
+    if (found == names.end())  // in another letter case
+      found = std::ranges::find_if(
+          names, [&](std::string_view known) { return table.find_column(known) == column; });
     if (found == names.end()) {
       table.fail(name,
                  fmt::format("unknown parameter '{}': a row above the numbers must name the columns", name),

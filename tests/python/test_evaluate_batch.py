@@ -41,7 +41,7 @@ def test_the_command_line_takes_a_table_of_some_parameters_or_a_history(pendulum
     rows = json.loads(subprocess.check_output([*command, tmp_path / "history.csv", "--json"]))
     assert [row["return"] for row in rows] == [row.mean_return for row in result.history]
 
-    (tmp_path / "sets.csv").write_text('memory;"K[0,1]"\n0,1;0,5\n0,25;0,75\n')
+    (tmp_path / "sets.csv").write_text('Memory;"K[0,1]"\n0,1;0,5\n0,25;0,75\n')
     expected = gnmpc.evaluate_batch(pendulum, tmp_path / "sets.csv")
     assert expected[1].parameters.vector.tolist() == [1, 0.75, 0.25, 0, 0.25]
     gains = expected[1].returns - expected[0].returns
@@ -57,6 +57,7 @@ def test_the_command_line_takes_a_table_of_some_parameters_or_a_history(pendulum
         ("memory,memory\n1,2\n", "twice"),
         ("memory\n", "holds no parameter sets"),
         ("memory\n1\nx\n", "sets.csv:3:1"),
+        ("memory\n1\n#DIV/0!\n2\n", "sets.csv:3:1"),
         ("1,2,3,4,5\n", "must name the columns"),
     ],
 )

@@ -48,6 +48,15 @@ std::size_t count_named(std::span<const std::string_view> cells, std::string_vie
       std::ranges::count_if(cells, [&](std::string_view cell) { return lower_case(cell) == wanted; }));
 }
 
+// Such as #N/A or #DIV/0!. In the first column it must not pass for a comment.
+bool is_spreadsheet_error(std::string_view cell) {
+  const auto is_lower_or_space = [](char letter) {
+    return letter == ' ' || (letter >= 'a' && letter <= 'z');
+  };
+  return cell == "#N/A" ||
+         ((cell.ends_with('!') || cell.ends_with('?')) && std::ranges::none_of(cell, is_lower_or_space));
+}
+
 }  // namespace
 
 TableReader::TableReader(const std::filesystem::path& path, std::span<const std::string_view> required,
@@ -158,7 +167,7 @@ bool TableReader::next_row() {
     const std::size_t start = origin_.text.find_first_not_of(" \t", offset_);
     if (!split_row()) break;
     const bool blank = std::ranges::all_of(cells_, &std::string_view::empty);
-    if (blank || origin_.text[start] == '#') continue;
+    if (blank || (origin_.text[start] == '#' && !is_spreadsheet_error(cells_.front()))) continue;
     for (std::size_t i = header_.size(); i < cells_.size(); ++i) {
       if (cells_[i].empty()) continue;
       fail(cells_[i], fmt::format("the row has more cells than the header's {}", header_.size()),
