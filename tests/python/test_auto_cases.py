@@ -33,6 +33,11 @@ def test_it_finds_the_best_distance_from_a_threshold(seed):
     )
 
 
+def test_a_constant_in_the_reward_does_not_blind_the_search():
+    problem = gnmpc.load(CASES / "threshold.toml", {"plant.reward": "x - price * (x > 1) - 1e5"})
+    assert gnmpc.train(problem, seed=1).parameters["k"] == pytest.approx(0.318, abs=0.04)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_one_start_is_not_fitted_to_one_noise(seed):
     result = gnmpc.train(gnmpc.load(CASES / "one-start.toml"), scenarios=CASES / "one-start.csv", seed=seed)

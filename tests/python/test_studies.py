@@ -41,6 +41,14 @@ def test_the_scalar_systems_hessians_lie_on_the_closed_forms(tmp_path):
     assert len(known) == 6 and found == pytest.approx(known, rel=1e-4)
 
 
+@pytest.mark.slow
+def test_every_optimiser_keeps_to_the_tasks_budget(tmp_path):
+    runs = run("tasks", tmp_path).runs_used
+    assert len(runs) == 4 and all(
+        one.episodes.max() <= 200 and np.isfinite(one.returns).all() for one in runs
+    )
+
+
 def test_the_budgets_are_kept(tmp_path):
     runs = run("budgets", tmp_path).runs_used
     assert len(runs) == 2 and all(0 < one.episodes[0] <= 16 for one in runs)

@@ -43,7 +43,8 @@ void promote(AutoState& state, const ReturnScale& scale) {
   Attempt& attempt = state.attempt;
   state.incumbent = {.row = attempt.row,
                      .metric = attempt.evolves() ? state.incumbent.metric : state.climb.metric,
-                     .scale = scale};
+                     .scale = scale,
+                     .belief_episodes = attempt.evolves() ? 0 : state.climb.belief.episodes};
   state.unrefined.reset();
   state.climbs_have_won = state.climbs_have_won || !attempt.evolves();
   state.climb.lead = {};
@@ -71,7 +72,10 @@ Verdict judge_own_line(const Task& task, const AutoState& state, const PairedGai
     return Verdict::kMisled;
   // A later point of a sound climb rests on more episodes. The start yields only to a sure gain, which on a
   // black box the slopes may have to show: its episodes need not repeat, and then a duel is blunt.
-  const bool favoured = state.incumbent.row > 0 || (task.settings.is_black_box() && promise > 0);
+  // Its slopes are biased too, and a climb that follows them astray shows that by a belief that has shrunk.
+  const bool rests_on_more =
+      state.incumbent.row > 0 && state.climb.belief.episodes >= state.incumbent.belief_episodes;
+  const bool favoured = task.settings.is_black_box() ? rests_on_more || promise > 0 : state.incumbent.row > 0;
   return favoured && trusts_slopes(state) && gain.sureness > -kLikely ? Verdict::kWon : Verdict::kNoGain;
 }
 

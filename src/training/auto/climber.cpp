@@ -30,8 +30,8 @@ constexpr double kNoStep = kSmallestRadius;
 constexpr int kIdleStepsToEnd = 3;
 // Below this, the covariance that measures the noise is itself uncertain by over 15%.
 constexpr double kFewestToConverge = 100;
-
-// With 500 episodes in the belief, the examples are within 0.5% of the spread of their optima.
+// Beyond so many episodes in the belief, the tolerance grows with them. The reactor with 13 parameters then
+// stops within 1% of the spread of its optimum, after about 2,000 in all.
 constexpr double kEnoughForMost = 500;
 
 // The last batch is a small one: it only tests the step that used all the others.
@@ -45,8 +45,8 @@ std::int64_t batch_size(const Trials& trials, const Climb& climb, std::int64_t a
 // The gradient is within its own noise of zero, and more episodes could gain next to nothing.
 bool leaves_nothing(const Climb& climb, const Proposal& proposal) {
   if (!proposal.on_edge && proposal.size < kNoStep) return true;
-  // Without noise, Gauss-Newton gains two more digits in a step or two.
   const double negligible = negligible_gain(climb.scale, sensitivity_of(climb));
+  // Without noise, Gauss-Newton gains two more digits in a step or two.
   const double certain = 0.01 * negligible;
   // Doubling a belief worth N episodes halves the noise's cost. In the end the price of that counts.
   const double worth_it = negligible * std::max(1.0, climb.belief.episodes / kEnoughForMost);

@@ -18,8 +18,8 @@ constexpr std::int64_t kFirstEvolutionAudit = 1000;
 constexpr std::int64_t kFewestForRestarts = 2500;
 // Three generations.
 constexpr std::int64_t kFewestForEvolution = 150;
-// On the reactor with 13 parameters, a restart leaves a poor basin about every other time, and returns to the
-// same one less than one time in four. So either limit misses the better basin a few times in a hundred.
+// On the reactor with 13 parameters, about every other restart leaves a poor basin. With these limits 39 of
+// its 40 random starts reach the optimum, and each further restart costs a smooth problem 200 episodes.
 constexpr int kAgreeingRestarts = 3;
 constexpr int kFruitlessRestarts = 8;
 

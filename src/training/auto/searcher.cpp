@@ -13,7 +13,8 @@ namespace gnmpc::training {
 namespace {
 
 constexpr double kRuined = -std::numeric_limits<double>::infinity();
-// On the reactor, a climb from the best of 32 left a poor basin six times as often as one from a single draw.
+// On the reactor, a climb from the best of 32 left a poor basin four times as often as one from a single
+// draw.
 constexpr int kScreened = 32;
 // CMA-ES's usual number for ten parameters. With fewer, the agreement of two rankings is mostly chance.
 constexpr int kFewestCandidates = 11;

@@ -11,7 +11,7 @@ namespace gnmpc::training {
 namespace {
 
 // A secant of a few episodes is noisy. With every one that had a sure sign, the reactor with 13 parameters
-// ended twice as far from its optimum. So one is kept only if it proves M₂ wrong by this factor, and any
+// ended half as far again from its optimum. So one is kept only if it proves M₂ wrong by this factor, and any
 // other displaces the oldest.
 constexpr double kWrongFactor = 2;
 constexpr double kSureErrors = 4;

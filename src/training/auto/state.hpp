@@ -116,6 +116,7 @@ struct Incumbent {
   Standing standing = Standing::kOpen;
   std::vector<double> metric;
   ReturnScale scale;
+  double belief_episodes = 0;    // of the climb that found them
   std::optional<Stop> obstacle;  // of the climb that ended there
 };
 

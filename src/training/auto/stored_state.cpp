@@ -94,6 +94,7 @@ void visit_fields(MaybeConst<Incumbent> auto& incumbent, const auto& visit) {
   visit({"standing"}, incumbent.standing);
   visit({"metric"}, incumbent.metric);
   visit({"scale"}, incumbent.scale);
+  visit({"belief_episodes"}, incumbent.belief_episodes);
   visit({"obstacle"}, incumbent.obstacle);
 }
 

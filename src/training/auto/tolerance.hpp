@@ -19,7 +19,9 @@ inline double negligible_gain(const ReturnScale& scale, double sensitivity) {
 
 // What a comparison of 10,000 unpaired episodes could just show. A search by returns aims no finer.
 inline double small_gain(const ReturnScale& scale) {
-  return 10 * negligible_gain(scale, std::abs(scale.mean));
+  // A search knows no sensitivity. Where there is a spread, a constant in the reward can at most double the
+  // result.
+  return 10 * negligible_gain(scale, scale.spread > 0 ? 100 * scale.spread : std::abs(scale.mean));
 }
 
 // What noise leaves a climb of a hundred episodes short of its optimum: up to 5% of the spread on the
