@@ -88,12 +88,13 @@ class Lab:
         name: str,
         problem: gnmpc.Problem,
         judge: Callable[[gnmpc.Parameters], float],
+        start: ArrayLike | None = None,
         **options: Any,
     ) -> Run:
         """As `train`, but holds the judged return of the result alone, and all the episodes that ran."""
 
         def produce() -> Run:
-            found, seconds = _timed_training(problem, None, threads=self.threads, **options)
+            found, seconds = _timed_training(problem, start, threads=self.threads, **options)
             used, judged = np.array([float(found.episodes)]), np.array([judge(found.parameters)])
             return Run(name, seconds, found.failed_solves, found.stop_reason, used, judged, np.empty(0))
 
