@@ -6,7 +6,18 @@ from pathlib import Path
 
 from studies.lab import Lab
 
-STUDIES = ("scalar", "learning", "td3", "trajectories", "noise", "methods", "budgets", "scaling", "starts")
+STUDIES = (
+    "scalar",
+    "learning",
+    "td3",
+    "trajectories",
+    "noise",
+    "methods",
+    "budgets",
+    "scaling",
+    "starts",
+    "tasks",
+)
 
 
 def main() -> None:

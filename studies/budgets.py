@@ -1,6 +1,7 @@
 """Beyond the paper: what `auto` reaches on the reactor within a budget of drawn episodes."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def _over_seeds(lab: Lab, case: str) -> tuple[object, ...]:
     def judge(parameters: gnmpc.Parameters) -> float:
         return gnmpc.evaluate(problem, parameters, **lab.paper_episodes).mean_return
 
-    options = {"method": "auto", "max_episodes": lab.size(budget, 16)}
+    options: dict[str, Any] = {"method": "auto", "max_episodes": lab.size(budget, 16)}
     runs = [
         lab.result("budgets", f"{case} seed={seed}", problem, judge, seed=seed, **options)
         for seed in range(1, lab.size(5, 2) + 1)

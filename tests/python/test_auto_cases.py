@@ -67,8 +67,8 @@ def test_a_reward_that_is_paid_only_at_the_goal_is_found(seed):
     problem = gnmpc.load(DATA / "tasks/hill-climb.toml")
     assert not gnmpc.evaluate(problem, derivatives="gradient").gradient.any()
     result = gnmpc.train(problem, seed=seed)
-    # CMA-ES's best, in the study `tasks`.
-    assert result.validation.after > 0.9 * 43.8 and result.warnings == []
+    # The best of any method in the study `tasks`.
+    assert result.validation.after > 0.9 * 43.7 and result.warnings == []
 
 
 def share_of_gain(name, seed, budget):
