@@ -53,7 +53,7 @@ def test_it_follows_a_narrow_valley_to_its_end():
 
 def test_a_saturated_start_is_left_by_a_search_or_called_flat():
     problem = gnmpc.load(CASES / "saturated-start.toml")
-    result = gnmpc.train(problem, seed=1, max_episodes=2000)
+    result = gnmpc.train(problem, seed=1, max_episodes=4000)
     assert judged(problem, result.parameters, 500) > -126 and result.warnings == []
     held = gnmpc.train(problem, seed=1, search=False, validation_episodes=0)
     assert (held.stop_reason, held.chosen_row) == (
@@ -85,7 +85,7 @@ def test_a_weight_on_the_ramps_pinned_input_stays_sane():
 
 
 def test_the_swing_up_gains_across_its_jumps_and_keeps_a_good_start():
-    assert share_of_gain("swing-up", 1, 5000)[2] > 0.8
+    assert share_of_gain("swing-up", 1, 20_000)[2] > 0.9
     problem = gnmpc.load(DATA / "tasks/swing-up.toml")
     best = json.loads((DATA / "tasks/best.json").read_text())["swing-up"]
     result = gnmpc.train(problem, best["parameters"], seed=1, max_episodes=1000, validation_episodes=0)
