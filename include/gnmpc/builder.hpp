@@ -63,6 +63,21 @@ struct MpcOptions {
   int max_iterations = 0;
 };
 
+struct ObserverOptions {
+  std::string method = "kalman";  // or "gain"
+  // "inputs" or "outputs" adds a disturbance per measurement there.
+  std::string offset_free = "none";
+};
+
+// What is left unset has its default.
+struct EstimateOptions {
+  std::optional<Expression> initial = {};
+  std::optional<Expression> initial_std = {};
+  std::optional<Expression> process_std = {};
+  // The state's rows, with a column per measurement.
+  std::optional<Expression> gain = {};
+};
+
 // Builds a problem in code. Each method stands for a key of the problem file, and means what that key means.
 // Giving a name or a key twice throws InputError at once; `build` finds every other mistake.
 class ProblemBuilder {
@@ -79,6 +94,8 @@ class ProblemBuilder {
   Expression state(const std::string& name, const StateOptions& options = {});
   // A state that only the plant has.
   Expression hidden_state(const std::string& name, const StateOptions& options = {});
+  // A state that only the controller has, such as a disturbance.
+  Expression controller_state(const std::string& name, const StateOptions& options = {});
   Expression input(const std::string& name, const InputOptions& options = {});
   // What training changes. The plant and the reward cannot depend on it.
   Expression parameter(const std::string& name, const Values& start, const ParameterOptions& options = {});
@@ -114,7 +131,20 @@ class ProblemBuilder {
   void initial(const Expression& state, const Expression& value);
   void initial(const Expression& state, const Distribution& draw);
   void noise(const Expression& state, const Distribution& draw);
+  // Of a measurement, or without any of a state.
   void sensor_noise(const Expression& state, const Distribution& draw);
+
+  // What a sensor reports. The result stands for it in the calls that take a measurement, but not in
+  // formulas.
+  Expression measurement(const std::string& name, const Expression& formula);
+  void plant_measurement(const Expression& measurement, const Expression& formula);
+  void mpc_measurement(const Expression& measurement, const Expression& formula);
+  void observer(const ObserverOptions& options);
+  // The observer's entries for a whole state, and for a measurement.
+  void estimate(const Expression& state, const EstimateOptions& options);
+  void sensor_std(const Expression& measurement, const Expression& deviation);
+  // The vector of disturbances that `offset_free` adds.
+  static Expression disturbance_estimate();
 
   void mpc(const MpcOptions& options);
   // `rule` is a <= b, a >= b or a == b. A penalty makes it soft.

@@ -24,7 +24,7 @@ constexpr std::string_view to_string(Severity severity) {
 
 struct Finding {
   Severity severity = Severity::kNote;
-  // "names", "closed loop", "solves", "parameters", "scaling", "integrator" or "gradient".
+  // "names", "closed loop", "solves", "parameters", "scaling", "integrator", "observer" or "gradient".
   std::string topic;
   std::string message;
   // What to do about it.
@@ -43,6 +43,7 @@ struct ProblemSizes {
   std::size_t horizon = 0;      // 0 for an explicit policy
   std::size_t constraints = 0;  // per stage, without the bounds
   std::size_t terminal_constraints = 0;
+  std::size_t measurements = 0;
 };
 
 struct CheckResult {

@@ -34,7 +34,14 @@ class Controller {
 
   // Solves at the current step, and advances it. The state is in the order of Layout::states, so the caller
   // supplies prev(u). After a failed solve the action is the fallback, and the next solve starts cold.
+  //
+  // With an observer it takes Layout::measurements in place of the state, with NaN for a missing reading, and
+  // remembers prev(u) itself. `d_parameters` then includes the parameters' effect on the estimate.
   Solution step(const std::vector<double>& state);
+  // With an observer: what the plant really got in place of the last action, or had before the first step.
+  void set_applied_input(const std::vector<double>& input);
+  // With an observer: the states that the last step acted on. Before the first, the initial estimate.
+  [[nodiscard]] std::vector<double> estimate() const;
   // Begins a new episode: the next solve starts cold, at step 0, with the problem's own signals.
   void reset();
 

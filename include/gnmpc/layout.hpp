@@ -25,7 +25,8 @@ struct ParameterBlock {
 
 // What each position in a problem's vectors means.
 struct Layout {
-  // What the controller sees: the states in file order, then prev(u) for each input that has one.
+  // What the controller sees: the states in file order, any that only it has, then prev(u) for each input
+  // that has one.
   std::vector<Variable> states;
   // For each prev(u) at the end of `states`, the input that it remembers.
   std::vector<int> previous_inputs;
@@ -35,6 +36,8 @@ struct Layout {
   std::vector<std::string> signals;
   int horizon = 0;  // 0 for an explicit policy
   double sample_time = 1;
+  // What the sensors report. If there are any, an observer makes `states` from them.
+  std::vector<Variable> measurements = {};
 };
 
 }  // namespace gnmpc

@@ -15,6 +15,9 @@ namespace gnmpc {
 //
 // An observation is the problem's states in file order. It may go on with each prev(u); otherwise gnmpc adds
 // them, and starts them in the middle of their bounds, or at 0 where that lies between them.
+//
+// If the problem has measurements, an observation is those in place of the states, with NaN for a missing
+// reading. prev(u) is then read only after a reset, and otherwise starts at its mean in [plant.initial].
 class Plant {
  public:
   // A row or an entry per copy.

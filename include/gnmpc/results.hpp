@@ -26,7 +26,7 @@ struct Matrix {
 // The controller's answer at one state.
 struct Solution {
   // "solved", or the cause: "infeasible", "iteration limit", "line search failed", "not a number",
-  // "unbounded", "not a minimum", "inaccurate" (rounding leaves the action uncertain), or
+  // "unbounded", "not a minimum", "inaccurate" (rounding leaves the action uncertain), "observer failed", or
   // "no derivative" (the action is right, its sensitivities do not exist).
   std::string status;
   // For a failed solve: what happened and what to try. Empty otherwise.

@@ -44,8 +44,11 @@ class Simulator {
 
   // For each plant, whether `end_when` has held. From then on it keeps its observation and earns nothing.
   [[nodiscard]] const std::vector<bool>& ended() const;
-  // What a controller sees now: a row per plant, in the order of Layout::states.
+  // What a controller sees now: a row per plant, in the order of Layout::measurements, or without any of
+  // Layout::states.
   [[nodiscard]] const Matrix& observations() const;
+  // Each plant's prev(u), in the order of Layout::previous_inputs.
+  [[nodiscard]] Matrix previous_inputs() const;
   // The length of an episode, from [training] or the scenarios. The plants can be stepped beyond it.
   [[nodiscard]] int episode_steps() const;
 

@@ -103,6 +103,7 @@ nb::dict fields_of(const Layout& layout) {
   for (const ParameterBlock& block : layout.parameter_blocks) shapes[block.name.c_str()] = block.shape;
   nb::dict fields;
   fields["states"] = fields_of_each(layout.states);
+  fields["measurements"] = fields_of_each(layout.measurements);
   fields["inputs"] = fields_of_each(layout.inputs);
   fields["parameters"] = fields_of_each(layout.parameters);
   fields["parameter_shapes"] = shapes;

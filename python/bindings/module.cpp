@@ -240,6 +240,15 @@ void bind_solves(nb::module_& module) {
              const std::vector<double> values = to_vector(forecast);
              self.guarded.use([&](Controller& own) { own.set_signal(name, values); });
            })
+      .def("set_applied_input",
+           [](BoundController& self, const VectorArgument& input) {
+             const std::vector<double> values = to_vector(input);
+             self.guarded.use([&](Controller& own) { own.set_applied_input(values); });
+           })
+      .def("estimate",
+           [](BoundController& self) {
+             return to_array(self.guarded.use([](Controller& own) { return own.estimate(); }));
+           })
       .def("reset", [](BoundController& self) { self.guarded.use([](Controller& own) { own.reset(); }); });
 }
 
@@ -270,6 +279,10 @@ void bind_simulator(nb::module_& module) {
       .def("ended", [](Bound& self) { return self.use([](Simulator& own) { return own.ended(); }); })
       .def("observations",
            [](Bound& self) { return to_array(self.use([](Simulator& own) { return own.observations(); })); })
+      .def("previous_inputs",
+           [](Bound& self) {
+             return to_array(self.use([](Simulator& own) { return own.previous_inputs(); }));
+           })
       .def("episode_steps",
            [](Bound& self) { return self.use([](Simulator& own) { return own.episode_steps(); }); });
 }

@@ -55,6 +55,9 @@ class _Episodes:
         self._steps += 1
         return self._simulator.observations(), rewards
 
+    def previous_inputs(self) -> Array:
+        return self._simulator.previous_inputs()
+
     def restart(self, plants: Flags) -> Array:
         """Gives each of these plants the next episode."""
         for plant in np.flatnonzero(plants):
@@ -66,15 +69,23 @@ class _Episodes:
 
 def _spaces(problem: Problem) -> tuple[Space[Any], Space[Any]]:
     # A plant can leave the bounds that its controller is given, so observations have none.
-    observations = Box(-np.inf, np.inf, (len(problem.layout.states),), np.float64)
+    observed = problem.layout.measurements or problem.layout.states
+    observations = Box(-np.inf, np.inf, (len(observed),), np.float64)
     low, high = np.array([(variable.min, variable.max) for variable in problem.layout.inputs]).T
     return observations, Box(low, high, dtype=np.float64)
+
+
+def _first_info(problem: Problem, previous_inputs: Array) -> dict[str, Any]:
+    """The prev(u) that an episode starts with, where the observation does not have them."""
+    layout = problem.layout
+    return {"previous_inputs": previous_inputs} if layout.measurements and layout.previous_inputs else {}
 
 
 class Environment(gymnasium.Env[Array, ArrayLike]):
     """The problem's plant as a Gymnasium environment.
 
-    An observation is what a `Controller` takes. Actions are cut to their bounds. An episode is truncated
+    An observation is what a `Controller` takes: the measurements if there are any, else the states.
+    Actions are cut to their bounds. An episode is truncated
     after the `steps` of [training], and terminates where `end_when` holds. `reset(seed=s)` starts the first
     episode that `evaluate` runs with that seed, and `reset()` the next; `options={"episode": k}` picks one.
     """
@@ -87,10 +98,13 @@ class Environment(gymnasium.Env[Array, ArrayLike]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Starts an episode, and returns its first observation and an empty dictionary."""
+        """Starts an episode, and returns its first observation and a dictionary.
+
+        With measurements, that has the episode's first prev(u) as "previous_inputs", if there are any.
+        """
         observations = self._episodes.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
-        return observations[0], {}
+        return observations[0], _first_info(self.problem, self._episodes.previous_inputs()[0])
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Returns the observation, the reward, whether the episode terminated or was truncated, and {}."""
@@ -122,7 +136,7 @@ class VectorEnvironment(VectorEnv[Array, ArrayLike, NDArray[Any]]):
         """Starts an episode in every copy, and returns a row of observations for each."""
         observations = self._episodes.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
-        return observations, {}
+        return observations, _first_info(self.problem, self._episodes.previous_inputs())
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Flags, Flags, dict[str, Any]]:
         """Takes a row of inputs for each copy."""

@@ -43,12 +43,16 @@ class GymnasiumPlant:
                 f"the plant's actions must be a Box of size {inputs}, as {problem.name} has, not {space}"
             )
         self.input_limits = list(zip(space.low.ravel().tolist(), space.high.ravel().tolist(), strict=True))
+        self._measurements = len(problem.layout.measurements)
         self._action_type = space.dtype
         self._action_shape = (self.copies, *space.shape) if self._is_vector else space.shape
 
     def reset(self, seeds: Sequence[int]) -> Array:
-        observations, _ = self._environment.reset(seed=list(seeds) if self._takes_each_seed else seeds[0])
-        return self._rows(observations)
+        observations, info = self._environment.reset(seed=list(seeds) if self._takes_each_seed else seeds[0])
+        rows = self._rows(observations)
+        if rows.shape[1] == self._measurements and "previous_inputs" in info:
+            return np.hstack([rows, self._rows(info["previous_inputs"])])
+        return rows
 
     def step(self, actions: Array) -> tuple[Array, Array, list[bool], list[bool]]:
         actions = actions.astype(self._action_type).reshape(self._action_shape)

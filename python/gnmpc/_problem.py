@@ -37,7 +37,7 @@ class Layout:
     """What each position in a problem's vectors means."""
 
     states: tuple[Variable, ...]
-    """What the controller sees: the states in file order, then prev(u) for each input that has one."""
+    """What the controller sees: the states in file order, any that only it has, then each prev(u)."""
     inputs: tuple[Variable, ...]
     parameters: tuple[Variable, ...]
     previous_inputs: tuple[int, ...]
@@ -46,6 +46,8 @@ class Layout:
     horizon: int
     """0 for an explicit policy."""
     sample_time: float
+    measurements: tuple[Variable, ...] = ()
+    """What the sensors report. If there are any, an observer makes `states` from them."""
 
 
 class Problem:
@@ -61,7 +63,7 @@ class Problem:
         self._core = core
         fields = core.layout()
         self._shapes = {name: tuple(shape) for name, shape in fields.pop("parameter_shapes").items()}
-        for kind in ("states", "inputs", "parameters"):
+        for kind in ("states", "inputs", "parameters", "measurements"):
             fields[kind] = tuple(Variable(**variable) for variable in fields[kind])
         for kind in ("previous_inputs", "signals"):
             fields[kind] = tuple(fields[kind])
@@ -139,7 +141,12 @@ class Problem:
 
     def _repr_html_(self) -> str:
         layout = self.layout
-        kinds = {"state": layout.states, "input": layout.inputs, "parameter": layout.parameters}
+        kinds = {
+            "state": layout.states,
+            "measurement": layout.measurements,
+            "input": layout.inputs,
+            "parameter": layout.parameters,
+        }
         values = self.parameters.elements()
         rows = [
             (variable.name, kind, values.get(variable.name, ""), variable.min, variable.max, variable.unit)

@@ -135,6 +135,9 @@ class Controller:
     Each solve starts from the one before, as in `evaluate`, and advances the clock of time() and the signals.
     The state is in the order of `problem.layout.states`, so the caller supplies prev(u). With an
     `iteration_limit` a step ends after so many iterations, and the next goes on with that solve.
+
+    With an observer it takes `problem.layout.measurements` in place of the state, with NaN for a missing
+    reading, and remembers prev(u) itself.
     """
 
     def __init__(
@@ -161,6 +164,15 @@ class Controller:
     def step(self, state: ArrayLike) -> Solution:
         """Like a call, but gives the whole solution and never warns."""
         return _pick(self._core.step(as_vector(state, "the state")), 0)
+
+    def set_applied_input(self, applied: ArrayLike) -> None:
+        """With an observer: what the plant got in place of the last action, or had before the first step."""
+        self._core.set_applied_input(as_vector(applied, "the applied input"))
+
+    @property
+    def estimate(self) -> Array:
+        """With an observer: the states that the last step acted on, or at first the initial estimate."""
+        return self._core.estimate()
 
     def reset(self) -> None:
         """Begins a new episode: the next solve starts cold, at step 0, with the problem's own signals."""

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "analysis/estimates.hpp"
 #include "report/phrases.hpp"
 #include "rollout/along_trajectories.hpp"
 #include "simulation/contents.hpp"
@@ -126,7 +127,8 @@ void run_for_evidence(const Problem& problem, const simulation::ClosedLoop& loop
     with_steps.derivatives = Derivatives::kGaussNewton;
   const Evaluation after = loop.run(result.parameters, with_steps);
 
-  reports::Evidence evidence = compare_loops(problem, before.trajectories, after.trajectories, source);
+  reports::Evidence evidence =
+      compare_loops(problem, before.trajectories, after.trajectories, result.parameters, source);
   add_effects(gauss_newton.empty() ? after.gauss_newton : gauss_newton, problem.parameters(),
               result.parameters, evidence);
   if (!result.same_episodes) evidence.retested_rows = rows_to_retest(result);
@@ -144,10 +146,11 @@ void run_for_evidence(const Problem& problem, const simulation::ClosedLoop& loop
 }  // namespace
 
 reports::Evidence compare_loops(const Problem& problem, const Trajectories& before, const Trajectories& after,
-                                std::string source) {
+                                std::span<const double> parameters_after, std::string source) {
   return {.source = std::move(source),
           .loops = {first_episodes(before, problem.layout()), first_episodes(after, problem.layout())},
-          .violations = find_violations(problem, {&before, &after})};
+          .violations = find_violations(problem, {&before, &after}),
+          .estimates = track_estimates(*problem.contents().model, parameters_after, after)};
 }
 
 void add_effects(const Matrix& gauss_newton, std::span<const double> start, std::span<const double> result,

@@ -11,7 +11,7 @@ namespace gnmpc::analysis {
 
 // From two batches with trajectories; the first may be empty. `problem` has the starting parameters.
 reports::Evidence compare_loops(const Problem& problem, const Trajectories& before, const Trajectories& after,
-                                std::string source);
+                                std::span<const double> parameters_after, std::string source);
 
 // Adds what M₂ at the result says of the parameters, unless it is empty.
 void add_effects(const Matrix& gauss_newton, std::span<const double> start, std::span<const double> result,

@@ -11,10 +11,17 @@
 #include "simulation/contents.hpp"
 
 namespace gnmpc {
+namespace {
+
+void require_observer(const Problem& problem, std::string_view remedy) {
+  if (problem.layout().measurements.empty())
+    throw InputError(fmt::format("{} has no observer: {}", problem.name(), remedy));
+}
+
+}  // namespace
 
 struct Controller::Contents {
   Problem problem;
-  int sensitivities;
   int iteration_limit;
   rollout::WarmSolver solver;
 };
@@ -26,9 +33,13 @@ Controller::Controller(const Problem& problem, const ControllerOptions& options)
     throw InputError(
         fmt::format("the iteration limit must be positive, or 0 for none, not {}", options.iteration_limit));
   }
+  if (options.sensitivities == 2 && problem.contents().model->observer)
+    throw InputError(
+        "second sensitivities are not carried through an observer: use sensitivities = 1, or `solve` at an "
+        "estimate");
   const auto kernel = problem.contents().kernels->get(options.sensitivities == 2, options.notify);
   contents_ = std::make_unique<Contents>(
-      Contents{problem, options.sensitivities, options.iteration_limit, {kernel, parameters}});
+      Contents{problem, options.iteration_limit, {kernel, parameters, options.sensitivities}});
 }
 
 Controller::~Controller() = default;
@@ -36,8 +47,27 @@ Controller::Controller(Controller&&) noexcept = default;
 Controller& Controller::operator=(Controller&&) noexcept = default;
 
 Solution Controller::step(const std::vector<double>& state) {
-  simulation::check_values(state, contents_->problem.layout().states, "the state");
-  return contents_->solver.step(state, contents_->sensitivities, contents_->iteration_limit);
+  const Layout& layout = contents_->problem.layout();
+  if (layout.measurements.empty()) {
+    simulation::check_values(state, layout.states, "the state");
+  } else {
+    std::vector<double> present = state;
+    std::ranges::replace_if(
+        present, [](double reading) { return std::isnan(reading); }, 0);
+    simulation::check_values(present, layout.measurements, "the measurements");
+  }
+  return contents_->solver.step(state, contents_->iteration_limit);
+}
+
+void Controller::set_applied_input(const std::vector<double>& input) {
+  require_observer(contents_->problem, "give the applied input as the state's prev(u)");
+  simulation::check_values(input, contents_->problem.layout().inputs, "the applied input");
+  contents_->solver.set_applied_input(input);
+}
+
+std::vector<double> Controller::estimate() const {
+  require_observer(contents_->problem, "add [measurements] to get an estimate");
+  return contents_->solver.estimate();
 }
 
 void Controller::reset() { contents_->solver.reset(); }

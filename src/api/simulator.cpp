@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "rollout/open_loop.hpp"
 #include "simulation/arguments.hpp"
 #include "simulation/contents.hpp"
@@ -75,6 +77,15 @@ void Simulator::restart(int plant, std::int64_t episode) {
 
 const std::vector<bool>& Simulator::ended() const { return contents_->plants.ended(); }
 const Matrix& Simulator::observations() const { return contents_->plants.observations(); }
+
+Matrix Simulator::previous_inputs() const {
+  Matrix inputs(observations().rows, contents_->problem.layout().previous_inputs.size());
+  for (std::size_t plant = 0; plant < inputs.rows; ++plant)
+    std::ranges::copy(contents_->plants.previous_inputs(plant),
+                      inputs.values.begin() + static_cast<std::ptrdiff_t>(plant * inputs.columns));
+  return inputs;
+}
+
 int Simulator::episode_steps() const { return contents_->episode_steps; }
 
 }  // namespace gnmpc

@@ -72,8 +72,9 @@ reports::RunRecord record_of_logs(const Problem& start, const training::Progress
        .failures = batch.failures,
        .episodes = progress.logged_episodes});
   const bool first = progress.history.size() == 1;
-  run.evidence = analysis::compare_loops(start, first ? batch.trajectories : Trajectories(),
-                                         batch.trajectories, "the episodes of the first and the latest log");
+  run.evidence =
+      analysis::compare_loops(start, first ? batch.trajectories : Trajectories(), batch.trajectories,
+                              update.logged_parameters, "the episodes of the first and the latest log");
   if (!first) keep_first_log(earlier, run.evidence);
   analysis::add_effects(batch.gauss_newton, progress.history.front().parameters, update.logged_parameters,
                         run.evidence);

@@ -25,11 +25,20 @@ class ProblemPlant : public Plant {
                std::size_t count)
       : plants_(kernel, player.parameters, player.request.episodes, count, 1),
         seed_(player.request.episodes.seed),
-        first_(static_cast<std::int64_t>(first)) {}
+        first_(static_cast<std::int64_t>(first)),
+        has_observer_(kernel->model().observer) {}
 
   Matrix reset(std::span<const std::uint32_t> /*seeds*/) override {
     plants_.reset(seed_, first_);
-    return plants_.observations();
+    if (!has_observer_) return plants_.observations();
+    Matrix with_previous;
+    for (std::size_t plant = 0; plant < plants_.observations().rows; ++plant) {
+      std::vector<double> row = plants_.previous_inputs(plant);
+      const std::span<const double> readings = row_at(plants_.observations(), plant);
+      row.insert(row.begin(), readings.begin(), readings.end());
+      append_row(with_previous, row);
+    }
+    return with_previous;
   }
 
   Transition step(const Matrix& actions) override {
@@ -41,6 +50,7 @@ class ProblemPlant : public Plant {
   rollout::OpenLoop plants_;
   std::uint64_t seed_;
   std::int64_t first_;
+  bool has_observer_;
 };
 
 // Some episodes, side by side from their reset to their end.
@@ -71,9 +81,10 @@ class Round {
 
     Recorder recorder(player_.kernel, player_.parameters, records_,
                       player_.request.derivatives != Derivatives::kNone);
-    for (std::size_t step = 0; std::ranges::any_of(records_, [&](auto& r) { return r.states.rows > step; });
-         ++step) {
+    for (std::size_t step = 0;; ++step) {
       recorder.decide(step);
+      if (std::ranges::none_of(records_, [step](const Record& record) { return record.steps() > step; }))
+        return;
       for (std::size_t copy = 0; copy < records_.size(); ++copy) {
         if (records_[copy].steps() > step) act(copy, step);
       }
@@ -101,14 +112,15 @@ class Round {
       throw InputError(
           fmt::format("the plant must give an observation and a reward for each of its {} copies", copies));
     }
-    const auto width = static_cast<int>(seen.columns);
-    if (width == model_.shared_states || width == model_.controller_states()) return;
+    const std::size_t width =
+        model_.observer ? model_.measurements.size() : static_cast<std::size_t>(model_.shared_states);
+    const std::size_t with_previous = width + model_.previous_inputs.size();
+    if (seen.columns == width || seen.columns == with_previous) return;
     throw InputError(fmt::format(
-        "the plant's observations have {} values, but {} has {} states{}. They must be the same, in the same "
+        "the plant's observations have {} values, but {} has {} {}{}. They must be the same, in the same "
         "order",
-        width, model_.name, model_.shared_states,
-        model_.previous_inputs.empty() ? ""
-                                       : fmt::format(", or {} with prev()", model_.controller_states())));
+        seen.columns, model_.name, width, model_.observer ? "measurements" : "states",
+        model_.previous_inputs.empty() ? "" : fmt::format(", or {} with prev()", with_previous)));
   }
 
   [[nodiscard]] std::vector<double> state_of(std::size_t copy, const Matrix& observations) const {
@@ -121,7 +133,30 @@ class Round {
     return state;
   }
 
+  [[nodiscard]] std::vector<double> readings_of(std::size_t copy, const Matrix& observations) const {
+    const std::span<const double> readings = row_at(observations, copy).first(model_.measurements.size());
+    for (std::size_t k = 0; k < readings.size(); ++k) {
+      if (!std::isinf(readings[k])) continue;
+      throw ComputationError(fmt::format(
+          "in episode {} at step {}, the plant's reading of '{}' is {}. A missing one is NaN",
+          records_[copy].episode, records_[copy].readings.rows, model_.measurements[k].name, readings[k]));
+    }
+    return {readings.begin(), readings.end()};
+  }
+
   void observe(std::size_t copy, const Matrix& observations) {
+    if (!model_.observer) {
+      observe_state(copy, observations);
+      return;
+    }
+    Record& record = records_[copy];
+    if (record.readings.empty())
+      record.first_input =
+          rollout::first_input(model_, row_at(observations, copy).subspan(model_.measurements.size()));
+    append_row(record.readings, readings_of(copy, observations));
+  }
+
+  void observe_state(std::size_t copy, const Matrix& observations) {
     const std::vector<double> state = state_of(copy, observations);
     Record& record = records_[copy];
     for (std::size_t i = 0; i < state.size(); ++i) {
@@ -158,8 +193,9 @@ class Round {
     }
     record.rewards.push_back(transition.rewards[copy]);
     const bool ended = !transition.ended.empty() && transition.ended[copy];
-    if (ended && (transition.truncated.empty() || !transition.truncated[copy]))
-      record.final_state = state_of(copy, transition.observations);
+    const bool early = ended && (transition.truncated.empty() || !transition.truncated[copy]);
+    if (early && model_.observer) record.final_readings = readings_of(copy, transition.observations);
+    if (early && !model_.observer) record.final_state = state_of(copy, transition.observations);
     if (!ended && std::ssize(record.rewards) < player_.request.episodes.steps)
       observe(copy, transition.observations);
   }
@@ -221,13 +257,18 @@ std::vector<Record> play(const Player& player, const std::shared_ptr<const runti
 
 std::vector<Record> replay(const Player& player, const problem::Log& log) {
   std::vector<Record> records;
-  for (const auto& [number, states, actions, rewards] : log.episodes)
-    records.push_back({number, states, actions, rewards});
+  for (const problem::Log::Episode& episode : log.episodes) {
+    records.push_back({.episode = episode.number,
+                       .states = episode.states,
+                       .actions = episode.actions,
+                       .rewards = episode.rewards,
+                       .readings = episode.readings,
+                       .first_input = episode.first_input});
+  }
   each_pack(player, records, [&](std::size_t /*first*/, std::span<Record> own) {
     Recorder recorder(player.kernel, player.parameters, own, true);
-    const auto longest =
-        std::ranges::max_element(own, {}, [](const Record& record) { return record.states.rows; });
-    for (std::size_t step = 0; step < longest->states.rows; ++step) recorder.decide(step);
+    const std::size_t longest = std::ranges::max_element(own, {}, &Record::observed_steps)->observed_steps();
+    for (std::size_t step = 0; step < longest; ++step) recorder.decide(step);
   });
   return records;
 }

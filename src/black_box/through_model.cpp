@@ -57,7 +57,7 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
     };
     for (std::size_t step = 0; step < steps; ++step) {
       const std::size_t held = std::min(step, record.steps() - 1);
-      fill(states, step, row_at(record.states, held));
+      fill(states, step, row_at(model.observer ? record.believed_states : record.states, held));
       fill(actions, step, row_at(record.actions, held));
       if (step == held) fill(sensitivities, step, row_at(record.sensitivities, step));
     }
@@ -96,7 +96,7 @@ problem::Model believed_model(const problem::Model& model) {
   if (model.plant.reward == problem::kNoNode)
     suggest_critic(model, "needs `reward` in [plant], and there is none");
   require_observable(model, {&model.plant.reward, 1}, "the reward");
-  if (!model.mpc && model.plant.black_box)
+  if (model.controller_dynamics() == nullptr && model.plant.black_box)
     suggest_critic(model, "needs a model, and a [policy] has none but the plant's, which is hidden");
   problem::Model believed = model;
   if (model.plant.end_when != problem::kNoNode) {
@@ -108,8 +108,13 @@ problem::Model believed_model(const problem::Model& model) {
   believed.states.resize(seen);
   believed.plant.initial.resize(seen);
   believed.plant.noise.resize(seen);
-  if (model.mpc) believed.plant.dynamics = model.mpc->dynamics;
-  believed.plant.dynamics.equations.resize(static_cast<std::size_t>(model.shared_states));
+  // The plant is then what the observer predicts, so an action moves its state and the estimate alike, and
+  // the recursion needs only one of them.
+  believed.shared_states = model.modelled_states();
+  believed.own_states = 0;
+  believed.plant.measurements.clear();
+  if (const problem::Dynamics* dynamics = model.controller_dynamics()) believed.plant.dynamics = *dynamics;
+  believed.plant.dynamics.equations.resize(static_cast<std::size_t>(believed.shared_states));
   require_observable(model, believed.plant.dynamics.equations, "the model");
   return believed;
 }

@@ -8,8 +8,8 @@
 namespace gnmpc::black_box {
 
 // The problem as its controller believes it to be: the plant has the MPC's equations, and no hidden states.
-// A policy believes the file's plant. Throws InputError if that is hidden, or if the equations or the reward
-// cannot be had from what is observed.
+// A policy without an observer believes the file's plant. Throws InputError if that is hidden, or if the
+// equations or the reward cannot be had from what is observed.
 problem::Model believed_model(const problem::Model& model);
 
 // Adds the return's derivatives to the tally. The kernel is the believed model's.

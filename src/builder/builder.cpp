@@ -142,6 +142,10 @@ Expression ProblemBuilder::hidden_state(const std::string& name, const StateOpti
   return contents_->declare("plant.states", {name, quantity_text(options)});
 }
 
+Expression ProblemBuilder::controller_state(const std::string& name, const StateOptions& options) {
+  return contents_->declare("mpc.states", {name, quantity_text(options)});
+}
+
 Expression ProblemBuilder::input(const std::string& name, const InputOptions& options) {
   const StateOptions hard{.size = options.size, .min = options.min, .max = options.max, .unit = options.unit};
   return contents_->declare("inputs", {name, quantity_text(hard)});
@@ -238,6 +242,37 @@ void ProblemBuilder::noise(const Expression& state, const Distribution& draw) {
 void ProblemBuilder::sensor_noise(const Expression& state, const Distribution& draw) {
   contents_->add_for("plant.sensor_noise", state, draw.formula);
 }
+
+Expression ProblemBuilder::measurement(const std::string& name, const Expression& formula) {
+  contents_->add("measurements", {.key = name, .formula = formula});
+  return builder::atom(name);
+}
+
+void ProblemBuilder::plant_measurement(const Expression& measurement, const Expression& formula) {
+  contents_->add_for("plant.measurements", measurement, formula);
+}
+
+void ProblemBuilder::mpc_measurement(const Expression& measurement, const Expression& formula) {
+  contents_->add_for("mpc.measurements", measurement, formula);
+}
+
+void ProblemBuilder::observer(const ObserverOptions& options) {
+  contents_->add("observer", {"method", in_quotes(options.method)});
+  contents_->add("observer", {"offset_free", in_quotes(options.offset_free)});
+}
+
+void ProblemBuilder::estimate(const Expression& state, const EstimateOptions& options) {
+  if (options.initial) contents_->add_for("observer.initial", state, *options.initial);
+  if (options.initial_std) contents_->add_for("observer.initial_std", state, *options.initial_std);
+  if (options.process_std) contents_->add_for("observer.process_std", state, *options.process_std);
+  if (options.gain) contents_->add_for("observer.gain", state, *options.gain);
+}
+
+void ProblemBuilder::sensor_std(const Expression& measurement, const Expression& deviation) {
+  contents_->add_for("observer.sensor_std", measurement, deviation);
+}
+
+Expression ProblemBuilder::disturbance_estimate() { return builder::atom("disturbance_estimate"); }
 
 void ProblemBuilder::mpc(const MpcOptions& options) {
   contents_->add("mpc", {"horizon", std::to_string(options.horizon)});

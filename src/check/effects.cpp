@@ -64,8 +64,8 @@ Effects measure_effects(const problem::Model& model, std::span<const double> par
   return effects;
 }
 
-void check_idle_parameters(const Subject& subject, const Sample& sample, const Effects& effects,
-                           CheckResult& result) {
+void check_idle_parameters(const Subject& subject, const Sample& episodes, const Sample& sample,
+                           const Effects& effects, CheckResult& result) {
   const problem::Model& model = subject.model();
   if (std::ranges::count(effects.strengths, 0.0) == 0) {
     result.passed.emplace_back("every parameter moves the action");
@@ -79,7 +79,8 @@ void check_idle_parameters(const Subject& subject, const Sample& sample, const E
   if (idle.empty()) return;
 
   const std::vector<double> nearby = nudged(subject, idle);
-  const Effects there = measure_effects(model, nearby, sample, solve_visits(subject, sample, nearby));
+  const Effects there =
+      measure_effects(model, nearby, sample, solve_visits(subject, episodes, sample, nearby));
   Indices stationary;
   Indices dead;
   for (const std::size_t i : idle) (there.strengths[i] > 0 ? stationary : dead).push_back(i);

@@ -22,7 +22,7 @@ Effects measure_effects(const problem::Model& model, std::span<const double> par
                         const std::vector<Solution>& solutions);
 
 // Reports parameters that do not move the action.
-void check_idle_parameters(const Subject& subject, const Sample& sample, const Effects& effects,
-                           CheckResult& result);
+void check_idle_parameters(const Subject& subject, const Sample& episodes, const Sample& sample,
+                           const Effects& effects, CheckResult& result);
 
 }  // namespace gnmpc::checks

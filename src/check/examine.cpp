@@ -11,6 +11,7 @@
 #include "check/gradient.hpp"
 #include "check/integrator_error.hpp"
 #include "check/names.hpp"
+#include "check/observer.hpp"
 #include "check/redundancy.hpp"
 #include "check/scaling.hpp"
 #include "check/solves.hpp"
@@ -34,7 +35,8 @@ ProblemSizes sizes_of(const problem::Model& model) {
           .signals = model.signals.size(),
           .horizon = model.mpc ? static_cast<std::size_t>(model.mpc->horizon) : 0,
           .constraints = model.mpc ? model.mpc->constraints.size() : 0,
-          .terminal_constraints = model.mpc ? model.mpc->terminal_constraints.size() : 0};
+          .terminal_constraints = model.mpc ? model.mpc->terminal_constraints.size() : 0,
+          .measurements = model.measurements.size()};
 }
 
 // The rollout's messages say what happened, and in their last sentence what to do.
@@ -72,6 +74,20 @@ void check_first_step(const Subject& subject, CheckResult& result) {
   check_integrators(subject, sample, result);
 }
 
+// An observer that diverges shows it in a few steps, before the loop breaks down.
+void check_early_observer(const Subject& subject, CheckResult& result) {
+  for (const int steps : {10, 2}) {
+    rollout::Request request = subject.shortened(kEpisodes, steps);
+    request.trajectories = true;
+    std::string fault;
+    if (const std::optional<Evaluation> loop = try_loop(subject, request, fault)) {
+      check_observer(subject, rollout::visits_of(subject.model(), request.episodes, loop->trajectories),
+                     result);
+      return;
+    }
+  }
+}
+
 // Reports the warnings that training would give. False if it could not even start.
 bool check_derivatives_exist(const Subject& subject, CheckResult& result) {
   rollout::Request request = subject.shortened(kEpisodes, kMostSteps);
@@ -102,6 +118,7 @@ void check_closed_loop(const Subject& subject, bool has_reward, CheckResult& res
     finding.message.insert(0, "the closed loop cannot run, so most checks were left out: ");
     result.findings.push_back(std::move(finding));
     check_first_step(subject, result);
+    if (model.observer) check_early_observer(subject, result);
     return;
   }
   result.passed.push_back(fmt::format("the closed loop runs for {} episodes of {} steps",
@@ -111,14 +128,15 @@ void check_closed_loop(const Subject& subject, bool has_reward, CheckResult& res
   // Telling parameters apart takes several times as many sensitivities as there are of them.
   const Sample sample =
       thinned(visits, std::max(kColdSolves, 3 * model.parameters.size() / model.inputs.size()));
-  const std::vector<Solution> solutions = solve_visits(subject, sample, subject.parameters);
+  const std::vector<Solution> solutions = solve_visits(subject, visits, sample, subject.parameters);
   check_solves(*loop, sample, solutions, result);
   check_integrators(subject, thinned(visits, kIntegratedVisits), result);
+  if (model.observer) check_observer(subject, visits, result);
   if (model.parameters.empty()) return;
 
   const Effects effects = measure_effects(model, subject.parameters, sample, solutions);
   if (effects.visits > 0) {
-    check_idle_parameters(subject, sample, effects, result);
+    check_idle_parameters(subject, visits, sample, effects, result);
     check_redundancy(subject, effects, result);
     check_parameter_scales(subject, effects, result);
   }
@@ -152,6 +170,7 @@ CheckResult examine(const Subject& subject) {
 
   CheckResult result{.sizes = sizes_of(model)};
   check_names(model, result);
+  check_disturbances(model, result);
   if (!has_reward) {
     result.findings.push_back({Severity::kNote, "closed loop",
                                "there is no reward, so the gradient was not checked",

@@ -67,7 +67,9 @@ class IntegratorJudge {
     const bool settled = find_reference();
     const Matrix ends = flow_.ends(1);
     const WorstError error = worst_error(starts_, ends, reference_);
-    const std::string_view owner = plant_ ? "the plant's" : "the MPC's";
+    const std::string_view owner = plant_                 ? "the plant's"
+                                   : subject_.model().mpc ? "the MPC's"
+                                                          : "the observer's";
     if (error.size <= kAccurate) {
       result.passed.push_back(
           fmt::format("{} integrator is off by at most {:.2g}% of a step's change", owner, 100 * error.size));
@@ -115,7 +117,7 @@ class IntegratorJudge {
   // user needs next.
   [[nodiscard]] runtime::Kernel with_better_method() const {
     auto model = std::make_shared<problem::Model>(subject_.model());
-    Integrator& integrator = (plant_ ? model->plant.dynamics : model->mpc->dynamics).integrator;
+    Integrator& integrator = (plant_ ? model->plant.dynamics : *model->controller_dynamics()).integrator;
     if (integrator.method == Integrator::Method::kRadau) integrator.stages = Integrator().stages;
     integrator.method = Integrator::Method::kRadau;
     return {std::move(model), {.lanes = subject_.kernel.lanes()}};
@@ -161,7 +163,8 @@ class IntegratorJudge {
 
 void check_integrators(const Subject& subject, const Sample& sample, CheckResult& result) {
   IntegratorJudge(subject, sample, /*plant=*/true).judge(result);
-  if (subject.model().mpc) IntegratorJudge(subject, sample, /*plant=*/false).judge(result);
+  if (subject.model().controller_dynamics() != nullptr)
+    IntegratorJudge(subject, sample, /*plant=*/false).judge(result);
 }
 
 }  // namespace gnmpc::checks

@@ -1,5 +1,6 @@
 #include "check/linear_algebra.hpp"
 
+#include <Eigen/Eigenvalues>
 #include <Eigen/QR>
 
 namespace gnmpc::checks {
@@ -34,6 +35,19 @@ Dependence find_dependence(const Matrix& matrix, double tolerance) {
   triangle.triangularView<Eigen::Upper>().solveInPlace(weights);
   dependence.weights = from_eigen(weights);
   return dependence;
+}
+
+std::vector<Mode> find_modes(const Matrix& square) {
+  const Eigen::EigenSolver<Eigen::MatrixXd> solver(to_eigen(square));
+  const Eigen::MatrixXd sizes = solver.eigenvectors().cwiseAbs();
+  std::vector<Mode> modes;
+  for (Eigen::Index k = 0; k < sizes.cols(); ++k)
+    modes.push_back({solver.eigenvalues()[k], {sizes.col(k).begin(), sizes.col(k).end()}});
+  return modes;
+}
+
+Matrix product(const Matrix& left, const Matrix& right) {
+  return from_eigen(to_eigen(left) * to_eigen(right));
 }
 
 }  // namespace gnmpc::checks

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <complex>
 #include <cstddef>
 #include <vector>
 
@@ -16,5 +17,14 @@ struct Dependence {
 
 // By QR with column pivoting. What is left of a column counts as nothing below `tolerance` times the longest.
 Dependence find_dependence(const Matrix& matrix, double tolerance);
+
+struct Mode {
+  std::complex<double> eigenvalue;
+  std::vector<double> components;  // the sizes of its eigenvector's entries
+};
+
+std::vector<Mode> find_modes(const Matrix& square);
+
+Matrix product(const Matrix& left, const Matrix& right);
 
 }  // namespace gnmpc::checks

@@ -10,7 +10,7 @@ RefinedFlow::RefinedFlow(const runtime::Kernel& kernel, std::span<const double> 
       numbers_(kernel, parameters),
       sample_(sample),
       plant_(plant),
-      dynamics_(plant ? kernel.model().plant.dynamics : kernel.model().mpc->dynamics),
+      dynamics_(plant ? kernel.model().plant.dynamics : *kernel.model().controller_dynamics()),
       order_(runtime::plant_state_order(kernel.model())) {
   if (plant) return;
   order_.resize(static_cast<std::size_t>(kernel.model().controller_states()));

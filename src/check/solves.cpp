@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <map>
+
+#include "check/observer_replay.hpp"
 #include "rollout/single_solves.hpp"
 #include "rollout/tally.hpp"
 
@@ -21,7 +24,7 @@ Finding failure_finding(std::int64_t failed, std::int64_t solves, std::string_vi
 
 }  // namespace
 
-std::vector<Solution> solve_visits(const Subject& subject, const Sample& sample,
+std::vector<Solution> solve_visits(const Subject& subject, const Sample& episodes, const Sample& sample,
                                    std::span<const double> parameters) {
   rollout::Queries queries{.sensitivities = 1, .threads = subject.request.threads};
   queries.states.rows = sample.size();
@@ -32,7 +35,20 @@ std::vector<Solution> solve_visits(const Subject& subject, const Sample& sample,
   }
   queries.parameters = Matrix(1, parameters.size());
   queries.parameters.values.assign(parameters.begin(), parameters.end());
-  return rollout::solve_cold(subject.kernel, queries);
+  std::vector<Solution> solutions = rollout::solve_cold(subject.kernel, queries);
+  if (!subject.model().observer) return solutions;
+
+  std::map<std::pair<std::int64_t, int>, Solution*> solved;
+  for (std::size_t i = 0; i < sample.size(); ++i) {
+    if (solutions[i].solved()) solved[{sample[i].episode, sample[i].step}] = &solutions[i];
+  }
+  replay_observer(subject.kernel, parameters, episodes, true,
+                  [&](const Visit& visit, const rollout::ObserverPack& pack, std::size_t lane) {
+                    if (const auto found = solved.find({visit.episode, visit.step}); found != solved.end())
+                      pack.add_path_through_estimate(lane, found->second->d_state.values,
+                                                     found->second->d_parameters.values);
+                  });
+  return solutions;
 }
 
 void check_solves(const Evaluation& loop, const Sample& sample, const std::vector<Solution>& solutions,

@@ -95,6 +95,7 @@ std::string numbers_struct(const problem::Model& model, const runtime::Standalon
          array_member("kParameters", parameters) + array_member("kData", standalone.data) +
          array_member("kSpread", scales.spread) + array_member("kRange", scales.range) +
          array_member("kInputMin", scales.input_min) + array_member("kInputMax", scales.input_max) +
+         (model.observer ? array_member("kFirstInput", model.observer->first_input) : "") +
          standalone.tables + signal_members(model) + "};\n";
 }
 

@@ -3,9 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "deploy/controller_source.hpp"
+#include "expression/program.hpp"
+#include "runtime/transcription/signals.hpp"
 #include "runtime/transcription/typical_sizes.hpp"
 
 namespace gnmpc::deploy {
@@ -23,6 +26,7 @@ extern "C" {{
 
 enum {{
   {name}_STATES = {states},
+  {name}_MEASUREMENTS = {measurements},
   {name}_INPUTS = {inputs},
   {name}_PARAMETERS = {parameters},
   {name}_SIGNALS = {signals},
@@ -39,7 +43,8 @@ enum {{
   {name}_NOT_A_NUMBER = 4,
   {name}_UNBOUNDED = 5,
   {name}_NOT_A_MINIMUM = 6,
-  {name}_INACCURATE = 8
+  {name}_INACCURATE = 8,
+  {name}_OBSERVER_FAILED = 9
 }};
 
 /* The bytes of memory that the caller provides, at any alignment. They hold all of the controller's state. */
@@ -50,8 +55,8 @@ void {name}_reset(void* memory);
 
 /* Solves at the current step, and advances it. Whatever it returns, the action lies within the input bounds:
  * after a failure it is that of the solver's last plan, or without one the action before. */
-int {name}_step(void* memory, const double* state, double* action);
-
+int {name}_step(void* memory, const double* {given}, double* action);
+{observer_declarations}
 /* Begins a new episode at step 0, with the exported signals. Keeps the parameters and the iteration limit. */
 void {name}_restart(void* memory);
 
@@ -87,10 +92,10 @@ void {name}_reset(void* memory) {{ Exported::reset(memory); }}
 void {name}_restart(void* memory) {{ Exported::in(memory).restart(); }}
 int {name}_iterations(void* memory) {{ return Exported::in(memory).iterations(); }}
 
-int {name}_step(void* memory, const double* state, double* action) {{
-  return Exported::in(memory).step(state, action);
+int {name}_step(void* memory, const double* {given}, double* action) {{
+  return Exported::in(memory).step({given}, action);
 }}
-
+{observer_definitions}
 int {name}_set_parameters(void* memory, const double* parameters) {{
   return Exported::in(memory).set_parameters(parameters);
 }}
@@ -104,6 +109,25 @@ int {name}_set_iteration_limit(void* memory, int limit) {{
 }}
 )";
 
+constexpr std::string_view kObserverDeclarations = R"(
+/* The measurements go to an observer, which remembers the last action. Give NaN for a reading that is missing.
+ *
+ * Where the plant got another input than that action, as in manual mode, say so before the next step. Before the
+ * first step this sets the input that the plant has had. Returns 0, or {name}_BAD_ARGUMENT and changes nothing. */
+int {name}_set_applied_input(void* memory, const double* input);
+
+/* Writes the {name}_STATES states that the last step acted on. Before the first step, the initial estimate. */
+void {name}_estimate(void* memory, double* state);
+)";
+
+constexpr std::string_view kObserverDefinitions = R"(
+int {name}_set_applied_input(void* memory, const double* input) {{
+  return Exported::in(memory).set_applied_input(input);
+}}
+
+void {name}_estimate(void* memory, double* state) {{ Exported::in(memory).estimate(state); }}
+)";
+
 constexpr std::string_view kExample = R"(/* {mark}: one step of the controller. */
 #include <stdio.h>
 #include <stdlib.h>
@@ -111,14 +135,14 @@ constexpr std::string_view kExample = R"(/* {mark}: one step of the controller. 
 #include "{name}.h"
 
 int main(void) {{
-  const double state[{name}_STATES] = {{{state}}};
+  const double {given}[{name}_{given_count}] = {{{example}}};
   double action[{name}_INPUTS];
   void* memory = malloc({name}_size()); /* A static array of that size does as well. */
   if (memory == NULL) return 1;
   {name}_reset(memory);
 
-  /* Once per sample: measure the state, call this, and apply the action. */
-  const int status = {name}_step(memory, state, action);
+  /* Once per sample: measure the plant, call this, and apply the action. */
+  const int status = {name}_step(memory, {given}, action);
 
   printf("status %d after %d iterations, in %zu bytes\n", status, {name}_iterations(memory), {name}_size());
   for (int i = 0; i < {name}_INPUTS; ++i) printf("action[%d] = %.9g\n", i, action[i]);
@@ -159,7 +183,7 @@ cmake -B build && cmake --build build && build/{name}_example
 
 Or without CMake: `c++ -std=c++20 -O2 -c {name}.cpp && cc {name}_example.c {name}.o -lm`. Flags for your CPU,
 such as `-march=native`, make it faster. `{name}.h` describes the functions. Call `{name}_step` every {sample_time}
-units of the model's time. A `prev(u)` is the input that was applied one step earlier; you supply it.
+units of the model's time. A `prev(u)` is the input that was applied one step earlier; {supplier}.
 {tables})";
 
 // Markdown shows escaped punctuation as it is.
@@ -185,7 +209,11 @@ std::string quantity_table(std::string_view title, std::span<const problem::Quan
 
 std::string vector_tables(const problem::Model& model, std::span<const double> parameters) {
   const auto states = static_cast<std::size_t>(model.controller_states());
-  std::string text =
+  std::string text = model.observer ? "\n## Measurements\n\n| Index | Name | Unit |\n|---|---|---|\n" : "";
+  for (int index = 0; const problem::Measurement& measurement : model.measurements)
+    text += fmt::format("| {} | {} | {} |\n", index++, markdown_text(measurement.name),
+                        markdown_text(measurement.unit));
+  text +=
       quantity_table("State", std::span(model.states).first(states)) + quantity_table("Action", model.inputs);
   if (!parameters.empty()) text += "\n## Parameters\n\n| Index | Name | Exported value |\n|---|---|---|\n";
   for (std::size_t i = 0; i < parameters.size(); ++i)
@@ -207,19 +235,54 @@ std::string example_state(const problem::Model& model) {
   return fmt::format("{}", fmt::join(values, ", "));
 }
 
+// What the observer expects at first.
+std::string example_readings(const problem::Model& model, std::span<const double> parameters) {
+  const problem::Observer& observer = *model.observer;
+  const std::vector<double> signals = runtime::tabulate_signals(model, 0, 1);
+  const double time = 0;
+  std::array<std::span<const double>, problem::kGroupCount> variables;
+  variables[problem::kParameter] = parameters;
+  variables[problem::kData] = model.data;
+  variables[problem::kSignal] = signals;
+  variables[problem::kTime] = {&time, 1};
+  std::vector<double> state;
+  std::ranges::copy(expression::Program(model.graph, observer.initial).run(variables),
+                    std::back_inserter(state));
+  for (const int input : model.previous_inputs)
+    state.push_back(observer.first_input[static_cast<std::size_t>(input)]);
+  variables[problem::kState] = state;
+  std::vector<std::string> values;
+  expression::Program readings(model.graph, observer.measurements);
+  for (const double value : readings.run(variables))
+    values.push_back(fmt::format("{:.6g}", std::isfinite(value) ? value : 0));
+  return fmt::format("{}", fmt::join(values, ", "));
+}
+
 }  // namespace
 
 std::vector<File> exported_files(const problem::Model& model, std::span<const double> parameters,
                                  const std::string& name) {
   const std::string controller = controller_source(model, parameters);
   const std::string tables = vector_tables(model, parameters);
+  const bool observed = model.observer.has_value();
+  const auto if_observed = [&](std::string_view form) {
+    return observed ? fmt::format(fmt::runtime(form), fmt::arg("name", name)) : "";
+  };
+  const std::string declarations = if_observed(kObserverDeclarations);
+  const std::string definitions = if_observed(kObserverDefinitions);
+  const std::string example = observed ? example_readings(model, parameters) : example_state(model);
   const auto fill = [&](std::string_view form) {
-    return fmt::format(fmt::runtime(form), fmt::arg("mark", kMark), fmt::arg("name", name),
-                       fmt::arg("states", model.controller_states()), fmt::arg("inputs", model.inputs.size()),
-                       fmt::arg("parameters", parameters.size()), fmt::arg("signals", model.signals.size()),
-                       fmt::arg("horizon", model.mpc ? model.mpc->horizon : 0),
-                       fmt::arg("sample_time", model.sample_time), fmt::arg("state", example_state(model)),
-                       fmt::arg("controller", controller), fmt::arg("tables", tables));
+    return fmt::format(
+        fmt::runtime(form), fmt::arg("mark", kMark), fmt::arg("name", name),
+        fmt::arg("states", model.controller_states()), fmt::arg("inputs", model.inputs.size()),
+        fmt::arg("parameters", parameters.size()), fmt::arg("signals", model.signals.size()),
+        fmt::arg("horizon", model.mpc ? model.mpc->horizon : 0), fmt::arg("sample_time", model.sample_time),
+        fmt::arg("example", example), fmt::arg("measurements", model.measurements.size()),
+        fmt::arg("given", observed ? "measurements" : "state"),
+        fmt::arg("given_count", observed ? "MEASUREMENTS" : "STATES"),
+        fmt::arg("supplier", observed ? "the controller remembers it" : "you supply it"),
+        fmt::arg("observer_declarations", declarations), fmt::arg("observer_definitions", definitions),
+        fmt::arg("controller", controller), fmt::arg("tables", tables));
   };
   return {{name + ".h", fill(kHeader)},
           {name + ".cpp", fill(kSource)},

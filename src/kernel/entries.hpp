@@ -8,6 +8,7 @@
 #include "kernel/integrators/discrete.hpp"
 #include "kernel/integrators/radau.hpp"
 #include "kernel/integrators/rk4.hpp"
+#include "kernel/observer/observer_step.hpp"
 
 // The functions behind a kernel's Entries. This is the one header that generated code includes.
 namespace gnmpc::kernel {
@@ -15,8 +16,9 @@ namespace gnmpc::kernel {
 template <class Controller, class P>
 constexpr Entries make_entries() {
   using V = typename P::V;
-  using Refined = RefinedStep<typename Controller::Model, P>;
-  return {
+  using M = typename Controller::Model;
+  using Refined = RefinedStep<M, P>;
+  Entries entries = {
       .solve_bytes =
           [](const Setup* setup) {
             Arena arena;
@@ -58,6 +60,13 @@ constexpr Entries make_entries() {
       .integrate = [](const Setup* setup, const IntegrateCall* call,
                       void* workspace) { static_cast<Refined*>(workspace)->run(*setup, *call); },
   };
+  if constexpr (kHasMeasurement<M>) {
+    entries.observe_bytes = sizeof(ObserverStep<M>);
+    entries.observe = [](const Setup* setup, const ObserveCall* call, void* workspace) {
+      static_cast<ObserverStep<M>*>(workspace)->run(*setup, *call);
+    };
+  }
+  return entries;
 }
 
 }  // namespace gnmpc::kernel

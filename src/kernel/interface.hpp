@@ -16,6 +16,16 @@ enum Status : int {
   kNotAMinimum,
   kNoDerivative,  // the action is right
   kInaccurate,    // rounding leaves the action uncertain
+  kObserverFailed,
+};
+
+// Why a part of the observer's step was left out.
+enum ObserverFault : int {
+  kNoObserverFault,
+  kNoPrediction,       // the model has no value or no slope at the estimate
+  kNoExpectedReading,  // nor has a measurement at the prediction
+  kIgnoredReading,     // the Kalman filter is certain, and so is a sensor that disagrees with it
+  kDiverged,           // the correction or the covariance is not finite
 };
 
 // In adaptive_call.hpp.
@@ -41,8 +51,8 @@ struct Setup {
 enum Outcome : int {
   kStatus,
   kIterations,
-  // Of an infeasible problem: a row of the stage, or of the last node counted after them. Of another failure:
-  // the kink that the plan lies on, or -1.
+  // Of an infeasible problem: a row of the stage, or of the last node counted after them. Of the observer:
+  // its fault. Of another failure: the kink that the plan lies on, or -1.
   kCulprit,
   kSaturated,  // 1 if every input is at a bound
   kOutcomeSize,
@@ -82,7 +92,7 @@ struct RolloutCall {
   const double* signals;       // shared: [step][signal], to the end of the last horizon
   const double* draws;         // [step][draw]
   const double* noise;         // [step][integrated state]
-  const double* sensor_noise;  // [step][shared state]
+  const double* sensor_noise;  // [step][measurement], or without any [step][shared state]
 
   double* states;    // [step][state]; the host fills step 0
   double* actions;   // [step][input]
@@ -100,6 +110,30 @@ struct RolloutCall {
 
   double* plant_fault;  // the PlantFault of each episode's last step; may be null
   int failure_limit;    // an episode is abandoned at this many failed solves; 0: never
+
+  // With an observer.
+  const double* first_input;  // shared: before step 0, of the inputs that have no prev(u)
+  double* readings;           // [step][measurement]
+  double* estimates;          // [step][controller's state]
+};
+
+// One step of the observer. Its lanes are all at the same time.
+struct ObserveCall {
+  int lanes;
+  int first;
+  double time;
+  const double* signals;   // shared
+  const double* applied;   // [input]: since the step before
+  const double* readings;  // NaN where one is missing
+
+  double* state;         // the controller's
+  double* fault;         // an ObserverFault
+  double* transition;    // A, from the step before
+  double* slopes;        // C
+  double* gain;          // K
+  double* innovation;    // e = y - h(x̂⁻)
+  double* surprise;      // eᵀ (C P Cᵀ + R)⁻¹ e, of a Kalman filter
+  double* d_parameters;  // [estimated state][parameter]; null at every step, or at none
 };
 
 // One sample time of the plant or the MPC's model, taken in `pieces` calls of its integrator.
@@ -126,6 +160,9 @@ struct Entries {
                      void* workspace);
   std::size_t integrate_bytes;
   void (*integrate)(const Setup*, const IntegrateCall*, void* workspace);
+  // Of a controller with an observer.
+  std::size_t observe_bytes;
+  void (*observe)(const Setup*, const ObserveCall*, void* workspace);
 };
 
 }  // namespace gnmpc::kernel

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "expression/graph.hpp"
+#include "expression/derivatives.hpp"
 #include "gnmpc/settings.hpp"
 
 // A problem with every name resolved and every vector taken apart into scalars.
@@ -67,7 +67,7 @@ struct Integrator {
 
 struct Dynamics {
   Integrator integrator;  // kDiscrete: the equations give next values, not rates
-  // One per state, prev(u) aside: the shared states, and in the plant the hidden ones after them.
+  // One per state, prev(u) aside: the shared states, then that side's own.
   std::vector<Id> equations;
 };
 
@@ -90,6 +90,35 @@ struct Mpc {
   bool terminal_bounds = true;
   std::vector<Constraint> constraints;
   std::vector<Constraint> terminal_constraints;
+};
+
+// One element of a name in [measurements].
+struct Measurement {
+  std::string name;
+  std::string column;  // in trajectories and logs: the name, or "measured(name)" if another column has that
+  std::string unit;    // that of the state, if it is just a state
+};
+
+// Estimates the controller's states, prev(u) aside. Its tuning reads only kParameter and kData.
+struct Observer {
+  enum class Method { kKalman, kGain };
+  Method method = Method::kKalman;
+  Dynamics dynamics;             // beside a policy; otherwise it uses the MPC's
+  std::vector<Id> measurements;  // as the controller believes them; they read what a policy may
+
+  std::vector<Id> initial;
+  // Of the Kalman filter. The matrices have both their triangles.
+  std::vector<expression::Element> initial_covariance;
+  std::vector<expression::Element> process_covariance;
+  std::vector<Id> sensor_variance;
+  // Of the other method: a row per state and a column per measurement.
+  std::vector<expression::Element> gain;
+
+  // How much each estimated state and each measurement tends to vary.
+  std::vector<Id> state_sizes;
+  std::vector<Id> measurement_sizes;
+  // What each input is taken to have been before step 0, unless the caller knows.
+  std::vector<double> first_input;
 };
 
 // One independent random number: uniform on (0, 1), or standard normal.
@@ -118,7 +147,8 @@ struct Plant {
   std::vector<Draw> draws;       // each after those that it reads; per episode first
   std::vector<Id> initial;       // per entry of Model::states; kNoNode with neither a value nor two bounds
   std::vector<Id> noise;         // per entry of Model::states; the constant 0 where there is none
-  std::vector<Id> sensor_noise;  // per shared state; likewise
+  std::vector<Id> sensor_noise;  // per measurement, or without any per shared state; likewise
+  std::vector<Id> measurements;  // they read what the reward may, kInput aside
   std::vector<RandomSource> random_sources;
   bool black_box = false;  // training may run it, but not differentiate it
 };
@@ -143,9 +173,11 @@ struct Model {
   expression::Graph graph;
   double sample_time = 1;
 
-  // The shared states, then prev(u), then the plant's hidden states. The controller sees the first two kinds.
+  // The shared states, the controller's own, prev(u), then the plant's hidden states. The controller has the
+  // first three kinds, and the plant all but the second.
   std::vector<Quantity> states;
   int shared_states = 0;
+  int own_states = 0;
   std::vector<int> previous_inputs;  // for each prev(u) state, which input it remembers
   std::vector<Quantity> inputs;
   std::vector<Parameter> parameters;
@@ -157,14 +189,28 @@ struct Model {
   Plant plant;
   std::optional<Mpc> mpc;
   std::vector<Id> policy;  // per input, in place of an MPC; reads what a terminal cost may, kStage aside
+  std::vector<Measurement> measurements;  // a problem has some if it has an observer
+  std::optional<Observer> observer;
   TrainingSettings training;
   std::vector<std::string> training_keys;  // those that the file sets
   std::vector<std::size_t> trained;        // the parameters that training may change, in order
   std::vector<UnusedName> unused_names;
   std::vector<Formula> nonsmooth_formulas;
 
+  // Those for which the controller has equations.
+  [[nodiscard]] int modelled_states() const { return shared_states + own_states; }
   [[nodiscard]] int controller_states() const {
-    return shared_states + static_cast<int>(previous_inputs.size());
+    return modelled_states() + static_cast<int>(previous_inputs.size());
+  }
+  [[nodiscard]] bool is_own_state(int state) const {
+    return state >= shared_states && state < modelled_states();
+  }
+  // Null for a policy that has no observer.
+  [[nodiscard]] const Dynamics* controller_dynamics() const {
+    return mpc ? &mpc->dynamics : observer ? &observer->dynamics : nullptr;
+  }
+  [[nodiscard]] Dynamics* controller_dynamics() {
+    return mpc ? &mpc->dynamics : observer ? &observer->dynamics : nullptr;
   }
 };
 

@@ -21,12 +21,14 @@ struct Candidates {
   explicit Candidates(const Model& model) {
     for (int i = 0; const Quantity& state : model.states) {
       const bool shared = i < model.shared_states;
-      add(state.name, {Target::kInitial, i}, false);
+      if (!model.is_own_state(i)) add(state.name, {Target::kInitial, i}, false);
       if (shared || i >= model.controller_states())
         add("noise(" + state.name + ")", {Target::kNoise, i}, true);
-      if (shared) add("sensor_noise(" + state.name + ")", {Target::kSensorNoise, i}, true);
+      if (shared && !model.observer) add("sensor_noise(" + state.name + ")", {Target::kSensorNoise, i}, true);
       ++i;
     }
+    for (int i = 0; const Measurement& measurement : model.measurements)
+      add("sensor_noise(" + measurement.name + ")", {Target::kSensorNoise, i++}, true);
     for (int i = 0; const Draw& draw : model.plant.draws) add(draw.name, {Target::kDraw, i++}, draw.per_step);
   }
 

@@ -32,6 +32,7 @@ std::string sizes_text(const ProblemSizes& sizes) {
   };
   add(sizes.states, "state");
   add(sizes.hidden_states, "hidden state");
+  add(sizes.measurements, "measurement");
   add(sizes.inputs, "input");
   add(sizes.parameters, "parameter");
   add(sizes.signals, "signal");

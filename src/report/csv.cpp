@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <cmath>
+
 #include <ostream>
 #include <string_view>
 #include <vector>
@@ -44,8 +46,13 @@ void write_trajectories_csv(const Trajectories& trajectories, std::ostream& stre
   stream << header(trajectories.columns);
   const Matrix& rows = trajectories.rows;
   for (std::size_t row = 0; row < rows.rows; ++row) {
-    const double* first = rows.values.data() + row * rows.columns;
-    stream << fmt::format("{}\n", fmt::join(first, first + rows.columns, ","));
+    std::string line;
+    for (std::size_t column = 0; column < rows.columns; ++column) {
+      // A missing reading is a blank.
+      if (!std::isnan(rows(row, column))) fmt::format_to(std::back_inserter(line), "{}", rows(row, column));
+      line += column + 1 < rows.columns ? ',' : '\n';
+    }
+    stream << line;
   }
 }
 

@@ -111,6 +111,7 @@ std::string check_json(const CheckResult& result) {
   Json json;
   Json& sizes = json["sizes"];
   sizes["states"] = result.sizes.states;
+  sizes["measurements"] = result.sizes.measurements;
   sizes["hidden_states"] = result.sizes.hidden_states;
   sizes["inputs"] = result.sizes.inputs;
   sizes["parameters"] = result.sizes.parameters;

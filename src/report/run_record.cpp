@@ -32,6 +32,14 @@ void visit_fields(MaybeConst<Twins> auto& twins, const auto& visit) {
   visit({"correlation"}, twins.correlation);
 }
 
+void visit_fields(MaybeConst<EstimateTrack> auto& track, const auto& visit) {
+  visit({"name"}, track.name);
+  visit({"unit"}, track.unit);
+  visit({"truth"}, track.truth);
+  visit({"estimate"}, track.estimate);
+  visit({"readings"}, track.readings);
+}
+
 void visit_fields(MaybeConst<RunRecord> auto& record, const auto& visit) {
   visit({"problem"}, record.problem);
   visit({"parameters"}, record.result.parameters);
@@ -50,6 +58,7 @@ void visit_fields(MaybeConst<RunRecord> auto& record, const auto& visit) {
   visit({"retested_returns"}, record.evidence.retested_returns);
   visit({"effects"}, record.evidence.effects);
   visit({"twins"}, record.evidence.twins);
+  visit({"estimates", Field::kSinceFormat2}, record.evidence.estimates);
 }
 
 namespace {

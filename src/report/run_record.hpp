@@ -34,6 +34,15 @@ struct Twins {
   double correlation = 0;
 };
 
+// One estimated state or one measurement, a value per step. The truth and the readings may be empty.
+struct EstimateTrack {
+  std::string name;
+  std::string unit;
+  std::vector<double> truth;
+  std::vector<double> estimate;
+  std::vector<double> readings;  // NaN where one is missing
+};
+
 // The closed loop before and after training. Any part may be empty.
 struct Evidence {
   std::string source;  // "16 fresh episodes"
@@ -43,8 +52,9 @@ struct Evidence {
   // For a history whose rows ran different episodes: some of its rows, and their returns on the same ones.
   std::vector<std::size_t> retested_rows;
   std::vector<double> retested_returns;
-  std::vector<Effect> effects;  // per parameter
-  std::vector<Twins> twins;     // the most alike first
+  std::vector<Effect> effects;           // per parameter
+  std::vector<Twins> twins;              // the most alike first
+  std::vector<EstimateTrack> estimates;  // in the first episode after training
 };
 
 struct RunRecord {

@@ -6,6 +6,8 @@
 #include <functional>
 #include <numeric>
 
+#include "rollout/failed_solve.hpp"
+
 namespace gnmpc::rollout {
 namespace {
 
@@ -42,10 +44,12 @@ std::vector<std::string> find_warnings(const Evaluation& evaluation, const Reque
   if (evaluation.failed_solves > 0) {
     const FailedSolve& first = evaluation.failures.front();
     warnings.push_back(fmt::format(
-        "{} of {} solves failed, the first in episode {} at step {} ({}): {}. The loop went on with the "
-        "solver's last plan, or where it had none with the last input; no derivative of a failed solve was "
-        "used",
-        evaluation.failed_solves, evaluation.solves, first.episode, first.step, first.status, first.message));
+        "{} of {} solves failed, the first in episode {} at step {} ({}): {}. The loop went on with {}; no "
+        "derivative of a failed solve was used",
+        evaluation.failed_solves, evaluation.solves, first.episode, first.step, first.status, first.message,
+        first.status == status_name(kernel::kObserverFailed)
+            ? "that estimate"
+            : "the solver's last plan, or where it had none with the last input"));
   }
   if (evaluation.gradient.empty() || !request.advise_on_gradient) return warnings;
   if (evaluation.saturated_steps == evaluation.solves) {

@@ -21,9 +21,9 @@ using problem::Model;
 using Method = problem::Integrator::Method;
 
 // In the order of kernel::Status.
-constexpr std::array kStatusNames = {"solved",       "infeasible", "iteration limit", "line search failed",
-                                     "not a number", "unbounded",  "not a minimum",   "no derivative",
-                                     "inaccurate"};
+constexpr std::array kStatusNames = {
+    "solved",    "infeasible",    "iteration limit", "line search failed", "not a number",
+    "unbounded", "not a minimum", "no derivative",   "inaccurate",         "observer failed"};
 
 // On one line, and cut short between two characters.
 std::string excerpt(std::string_view text) {
@@ -167,6 +167,35 @@ std::string explain_no_derivative(const runtime::Kernel& kernel) {
                      model.mpc ? ", or constraints that leave no room between them" : "");
 }
 
+std::string explain_observer_fault(const Model& model, int fault) {
+  switch (fault) {
+    case kernel::kNoPrediction:
+      return fmt::format(
+          "the controller's model has no finite value or slope at the estimate, so the observer held the "
+          "estimate for this step. "
+          "Start [observer] initial inside the model's domain, or guard the model, as in log(max(x, 1e-6)){}",
+          model.controller_dynamics()->integrator.method == Method::kDiscrete
+              ? ""
+              : ", or give mpc.integrator more steps");
+    case kernel::kNoExpectedReading:
+      return "the controller's formula for a measurement has no finite value or slope at the estimate, so "
+             "the observer left "
+             "this step's readings out. Start [observer] initial inside that formula's domain, or guard it";
+    case kernel::kIgnoredReading:
+      return "a reading differs from the Kalman filter's prediction, but the filter holds both to be exact, "
+             "and so ignored it. "
+             "Give the states some [observer] process_std";
+    default:
+      return model.observer->method == problem::Observer::Method::kKalman
+                 ? "the Kalman filter's covariance or correction is not finite, so the observer left it out. "
+                   "Look for an entry of [observer] "
+                   "that has no value at these parameters, or for an unstable state that no sensor sees"
+                 : "the observer's correction is not finite, so it was left out. Look for a gain that has no "
+                   "value at these "
+                   "parameters, or that makes the observer unstable";
+  }
+}
+
 }  // namespace
 
 std::string status_name(int status) { return kStatusNames.at(static_cast<std::size_t>(status)); }
@@ -211,6 +240,8 @@ std::string explain_status(const runtime::Kernel& kernel, int status, int culpri
       return "rounding errors leave the action uncertain, as double precision has only 16 digits. Measure a "
              "state that is far larger than its changes from a nearer origin, or bring terms of the cost "
              "that are over 1e12 apart closer together";
+    case kernel::kObserverFailed:
+      return explain_observer_fault(model, culprit);
     default:
       return "";
   }

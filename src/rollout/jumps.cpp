@@ -40,13 +40,14 @@ bool reads_any(const problem::Model& model, Id formula, const std::vector<bool>&
 }
 
 std::size_t state_of_equation(const problem::Model& model, std::size_t equation) {
-  return equation >= static_cast<std::size_t>(model.shared_states) ? equation + model.previous_inputs.size()
-                                                                   : equation;
+  return equation >= static_cast<std::size_t>(model.shared_states)
+             ? equation + static_cast<std::size_t>(model.controller_states() - model.shared_states)
+             : equation;
 }
 
 std::vector<bool> remembered_inputs(const problem::Model& model) {
   std::vector<bool> states(model.states.size());
-  std::fill(states.begin() + model.shared_states, states.begin() + model.controller_states(), true);
+  std::fill(states.begin() + model.modelled_states(), states.begin() + model.controller_states(), true);
   return states;
 }
 
@@ -85,6 +86,7 @@ std::vector<Suspect> find_suspects(const problem::Model& model) {
   add({plant.final_reward}, false, false);
   add(plant.dynamics.equations, false,
       plant.dynamics.integrator.method != problem::Integrator::Method::kDiscrete);
+  add(plant.measurements, false, false);
   add(model.policy, true, false);
   return suspects;
 }

@@ -5,6 +5,7 @@
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "gnmpc/error.hpp"
@@ -29,7 +30,11 @@ OpenLoop::OpenLoop(std::shared_ptr<const runtime::Kernel> kernel, std::span<cons
       lanes_(static_cast<std::size_t>(kernel_->lanes())),
       state_order_(runtime::plant_state_order(kernel_->model())),
       drawers_(plants, EpisodeDrawer(kernel_->model(), episodes_)),
-      observations_(plants, static_cast<std::size_t>(kernel_->model().controller_states())),
+      sensors_(kernel_->model().observer ? plants : 0,
+               {kernel_->model().graph, kernel_->model().plant.measurements}),
+      observations_(plants, kernel_->model().observer
+                                ? kernel_->model().measurements.size()
+                                : static_cast<std::size_t>(kernel_->model().controller_states())),
       clocks_(plants),
       ended_(plants) {
   const problem::Model& model = kernel_->model();
@@ -37,7 +42,7 @@ OpenLoop::OpenLoop(std::shared_ptr<const runtime::Kernel> kernel, std::span<cons
   for (std::size_t first = 0; first < plants; first += lanes_) {
     packs_.push_back({.draws = {1, model.plant.draws.size(), lanes},
                       .noise = {1, model.plant.dynamics.equations.size(), lanes},
-                      .states = {2, model.states.size(), lanes},
+                      .states = {2, state_order_.size(), lanes},
                       .actions = {1, model.inputs.size(), lanes},
                       .rewards = {1, 1, lanes},
                       .ended = {1, 1, lanes},
@@ -118,10 +123,37 @@ void OpenLoop::observe(std::size_t plant) {
     const double value = step == 0 ? drawer.initial()[state] : pack.states(1, place, lane);
     pack.states(0, place, lane) = value;
     if (place < pack.noise.columns()) pack.noise(0, place, lane) = drawer.noise()[state];
-    if (state >= observations_.columns) continue;
+    if (!sensors_.empty() || state >= observations_.columns) continue;
     observations_(plant, state) =
         value + (state < drawer.sensor_noise().size() ? drawer.sensor_noise()[state] : 0);
   }
+  if (!sensors_.empty()) measure(plant);
+}
+
+void OpenLoop::measure(std::size_t plant) {
+  const problem::Model& model = kernel_->model();
+  std::vector<double> state(model.states.size());
+  for (std::size_t place = 0; place < state_order_.size(); ++place)
+    state[static_cast<std::size_t>(state_order_[place])] =
+        packs_[plant / lanes_].states(0, place, plant % lanes_);
+  const double time = clocks_[plant].step * model.sample_time;
+  std::array<std::span<const double>, problem::kGroupCount> variables;
+  variables[problem::kState] = state;
+  variables[problem::kData] = model.data;
+  variables[problem::kSignal] = signals_from(clocks_[plant].step);
+  variables[problem::kDraw] = drawers_[plant].draws();
+  variables[problem::kTime] = {&time, 1};
+  const std::span<const double> readings = sensors_[plant].run(variables);
+  for (std::size_t k = 0; k < readings.size(); ++k)
+    observations_(plant, k) = readings[k] + drawers_[plant].sensor_noise()[k];
+}
+
+std::vector<double> OpenLoop::previous_inputs(std::size_t plant) const {
+  std::vector<double> inputs;
+  for (std::size_t place = kernel_->model().plant.dynamics.equations.size(); place < state_order_.size();
+       ++place)
+    inputs.push_back(packs_[plant / lanes_].states(0, place, plant % lanes_));
+  return inputs;
 }
 
 // A plant that has ended takes its step too, but nothing of that is kept.
@@ -168,12 +200,17 @@ void OpenLoop::require_finite_state(std::size_t plant) const {
   const auto [episode, step] = clocks_[plant];
   for (std::size_t place = 0; place < state_order_.size(); ++place) {
     const auto state = static_cast<std::size_t>(state_order_[place]);
-    const bool is_seen = state < observations_.columns;
+    const bool is_seen = sensors_.empty() && state < observations_.columns;
     if (std::isfinite(is_seen ? observations_(plant, state) : pack.states(0, place, plant % lanes_)))
       continue;
     throw ComputationError(fmt::format(
         "in episode {} at step {}, {}", episode, step,
         describe_plant_fault(kernel_->model(), state, step == 0, pack.fault(0, 0, plant % lanes_))));
+  }
+  for (std::size_t k = 0; !sensors_.empty() && k < observations_.columns; ++k) {
+    if (!std::isfinite(observations_(plant, k)))
+      throw ComputationError(fmt::format("in episode {} at step {}, {}", episode, step,
+                                         describe_sensor_fault(kernel_->model(), k)));
   }
 }
 

@@ -23,7 +23,9 @@ class OpenLoop {
   void reset(std::uint64_t seed, std::int64_t first_episode);
   std::vector<double> step(const Matrix& actions);
 
+  // The readings if the problem has measurements, and otherwise the controller's states.
   [[nodiscard]] const Matrix& observations() const { return observations_; }
+  [[nodiscard]] std::vector<double> previous_inputs(std::size_t plant) const;
   // Whether `end_when` has held. Until the next reset such a plant keeps its observation and earns nothing.
   [[nodiscard]] const std::vector<bool>& ended() const { return ended_; }
   // Starts that episode in one plant alone, so that it is at another step than the rest.
@@ -42,6 +44,7 @@ class OpenLoop {
   [[nodiscard]] std::span<const double> signals_from(int step) const;
   void tabulate_signals_to(int step);
   void observe(std::size_t plant);
+  void measure(std::size_t plant);
   void advance(std::size_t first_pack, std::size_t end_pack, const Matrix& actions);
   void require_finite_states() const;
   void require_finite_state(std::size_t plant) const;
@@ -53,6 +56,7 @@ class OpenLoop {
   std::size_t lanes_;
   std::vector<int> state_order_;  // the model's state at each of the kernel's places
   std::vector<EpisodeDrawer> drawers_;
+  std::vector<expression::Program> sensors_;  // per plant, if there are measurements
   std::vector<Pack> packs_;
   Matrix observations_;
   std::vector<Clock> clocks_;

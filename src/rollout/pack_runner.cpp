@@ -45,7 +45,7 @@ std::vector<std::size_t> true_states(const problem::Model& model, const Episodes
     };
     const bool noisy =
         i < model.shared_states &&
-        (!model.graph.is_constant(model.plant.sensor_noise[index], 0) ||
+        (model.observer || !model.graph.is_constant(model.plant.sensor_noise[index], 0) ||
          (episodes.scenarios && std::ranges::any_of(episodes.scenarios->columns, gives_noise)));
     if (noisy || i >= model.controller_states()) states.push_back(index);
   }
@@ -60,19 +60,23 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
       request_(request),
       signals_(signals),
       steps_(static_cast<std::size_t>(request.episodes.steps)),
+      order_(runtime::plant_state_order(model_)),
       places_(kernel_places(model_)),
       true_states_(true_states(model_, request.episodes)),
       drawer_(model_, request.episodes),
       draws_(steps_, model_.plant.draws.size(), kernel.lanes()),
       noise_(steps_, model_.plant.dynamics.equations.size(), kernel.lanes()),
       sensor_noise_(steps_, model_.plant.sensor_noise.size(), kernel.lanes()),
-      states_(steps_ + 1, model_.states.size(), kernel.lanes()),
+      states_(steps_ + 1, order_.size(), kernel.lanes()),
       actions_(steps_, model_.inputs.size(), kernel.lanes()),
       rewards_(steps_, 1, kernel.lanes()),
       outcomes_(steps_, kernel::kOutcomeSize, kernel.lanes()),
       lengths_(1, 1, kernel.lanes()),
       ended_(1, 1, kernel.lanes()),
       plant_fault_(1, 1, kernel.lanes()),
+      readings_(steps_, model_.measurements.size(), kernel.lanes()),
+      estimates_(model_.observer ? steps_ : 0, static_cast<std::size_t>(model_.controller_states()),
+                 kernel.lanes()),
       derivatives_(request, model_.parameters.size(), kernel.lanes()),
       call_{.steps = request.episodes.steps,
             .derivatives = static_cast<int>(request.derivatives),
@@ -93,7 +97,10 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
             .lengths = lengths_.data(),
             .ended = ended_.data(),
             .plant_fault = plant_fault_.data(),
-            .failure_limit = request.failure_limit},
+            .failure_limit = request.failure_limit,
+            .first_input = model_.observer ? model_.observer->first_input.data() : nullptr,
+            .readings = readings_.data(),
+            .estimates = estimates_.data()},
       workspace_(kernel.entries().rollout_bytes(&numbers.setup(), &call_)) {}
 
 Tally PackRunner::run(std::int64_t pack) {
@@ -128,22 +135,32 @@ void PackRunner::draw(std::int64_t episode, std::size_t lane) {
     for (std::size_t i = 0; i < draws_.columns(); ++i) draws_(step, i, lane) = drawer_.draws()[i];
     for (std::size_t i = 0; i < sensor_noise_.columns(); ++i)
       sensor_noise_(step, i, lane) = drawer_.sensor_noise()[i];
-    for (std::size_t i = 0; i < places_.size(); ++i) {
-      if (places_[i] < noise_.columns()) noise_(step, places_[i], lane) = drawer_.noise()[i];
-    }
+    for (std::size_t i = 0; i < noise_.columns(); ++i)
+      noise_(step, i, lane) = drawer_.noise()[static_cast<std::size_t>(order_[i])];
   }
-  for (std::size_t i = 0; i < places_.size(); ++i) states_(0, places_[i], lane) = drawer_.initial()[i];
+  for (std::size_t i = 0; i < order_.size(); ++i)
+    states_(0, i, lane) = drawer_.initial()[static_cast<std::size_t>(order_[i])];
 }
 
 double PackRunner::observation(std::size_t step, std::size_t state, std::size_t lane) const {
+  if (model_.observer) return estimates_(step, state, lane);
   return states_(step, places_[state], lane) +
          (state < sensor_noise_.columns() ? sensor_noise_(step, state, lane) : 0);
 }
 
 std::string PackRunner::find_fault(std::size_t step, std::size_t lane) const {
-  for (std::size_t i = 0; i < places_.size(); ++i) {
-    if (!std::isfinite(observation(step, i, lane)))
+  for (const int state : order_) {
+    const auto i = static_cast<std::size_t>(state);
+    if (!std::isfinite(model_.observer ? states_(step, places_[i], lane) : observation(step, i, lane)))
       return describe_plant_fault(model_, i, step == 0, plant_fault_(0, 0, lane));
+  }
+  for (std::size_t k = 0; k < readings_.columns(); ++k) {
+    if (!std::isfinite(readings_(step, k, lane))) return describe_sensor_fault(model_, k);
+  }
+  for (std::size_t i = 0; model_.observer && i < estimates_.columns(); ++i) {
+    if (std::isfinite(estimates_(step, i, lane))) continue;
+    return fmt::format("the estimate of '{}' is not finite. Look at [observer] initial with these parameters",
+                       model_.states[i].name);
   }
   return std::isfinite(rewards_(step, 0, lane))
              ? ""
@@ -153,7 +170,7 @@ std::string PackRunner::find_fault(std::size_t step, std::size_t lane) const {
 // The kernel stops before a state that is not finite. That step counts, so that the fault is found there.
 std::size_t PackRunner::length(std::size_t lane) const {
   const auto steps = static_cast<std::size_t>(lengths_(0, 0, lane));
-  for (std::size_t i = 0; steps < steps_ && ended_(0, 0, lane) == 0 && i < places_.size(); ++i) {
+  for (std::size_t i = 0; steps < steps_ && ended_(0, 0, lane) == 0 && i < order_.size(); ++i) {
     if (!std::isfinite(states_(steps, i, lane))) return steps + 1;
   }
   return steps;
@@ -194,6 +211,7 @@ void PackRunner::add_trajectory(std::int64_t episode, std::size_t lane, Tally& t
     for (std::size_t i = 0; i < actions_.columns(); ++i) out.push_back(actions_(step, i, lane));
     out.push_back(rewards_(step, 0, lane));
     for (const std::size_t i : true_states_) out.push_back(states_(step, places_[i], lane));
+    for (std::size_t k = 0; k < readings_.columns(); ++k) out.push_back(readings_(step, k, lane));
   }
 }
 

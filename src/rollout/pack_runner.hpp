@@ -38,11 +38,12 @@ class PackRunner {
   const Request& request_;
   std::span<const double> signals_;
   std::size_t steps_;
-  std::vector<std::size_t> places_;  // of each of Model::states among the kernel's
+  std::vector<int> order_;           // the kernel's plant states, as places in Model::states
+  std::vector<std::size_t> places_;  // the inverse of that
   std::vector<std::size_t> true_states_;
   EpisodeDrawer drawer_;
   runtime::LaneArray draws_, noise_, sensor_noise_, states_, actions_, rewards_, outcomes_, lengths_, ended_,
-      plant_fault_;
+      plant_fault_, readings_, estimates_;
   PackDerivatives derivatives_;
   kernel::RolloutCall call_;
   runtime::AlignedMemory workspace_;
@@ -54,7 +55,8 @@ std::vector<double> signals_of_episode(const problem::Model& model, const Episod
 // Packs are the same on every rank only if their width is. Throws ComputationError otherwise.
 void require_equal_lanes(int lanes);
 
-// The states that --trajectories shows a second time as true(x): the hidden ones, and those seen with noise.
+// The states that --trajectories shows a second time as true(x): the hidden ones, and those estimated or seen
+// with noise.
 std::vector<std::size_t> true_states(const problem::Model& model, const Episodes& episodes);
 
 }  // namespace gnmpc::rollout

@@ -42,4 +42,11 @@ std::string describe_plant_fault(const problem::Model& model, std::size_t state,
                      may_be_rk4 ? "; `gnmpc check` says whether RK4's own error led there" : "");
 }
 
+std::string describe_sensor_fault(const problem::Model& model, std::size_t measurement) {
+  return fmt::format(
+      "the plant's measurement '{}' is not finite. Look for an argument outside its formula's domain, and at "
+      "its draw in [plant.sensor_noise]",
+      model.measurements[measurement].name);
+}
+
 }  // namespace gnmpc::rollout

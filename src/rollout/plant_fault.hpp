@@ -11,4 +11,7 @@ namespace gnmpc::rollout {
 std::string describe_plant_fault(const problem::Model& model, std::size_t state, bool first_step,
                                  double fault);
 
+// The same for a reading of the simulated plant.
+std::string describe_sensor_fault(const problem::Model& model, std::size_t measurement);
+
 }  // namespace gnmpc::rollout

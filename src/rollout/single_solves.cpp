@@ -4,7 +4,10 @@
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
+#include <optional>
 
+#include "rollout/failed_solve.hpp"
+#include "rollout/observer_pack.hpp"
 #include "rollout/solve_pack.hpp"
 #include "rollout/threads.hpp"
 #include "runtime/transcription/signals.hpp"
@@ -14,6 +17,16 @@ namespace {
 
 std::span<const double> row_of(const Matrix& matrix, std::size_t row) {
   return std::span(matrix.values).subspan(matrix.rows > 1 ? row * matrix.columns : 0, matrix.columns);
+}
+
+void add_observer(const runtime::Kernel& kernel, const ObserverPack& observer, Solution& solution) {
+  if (observer.fault(0) != kernel::kNoObserverFault) {
+    solution.status = status_name(kernel::kObserverFailed);
+    solution.message = explain_status(kernel, kernel::kObserverFailed, observer.fault(0));
+    solution.d_state = solution.d_parameters = {};
+  }
+  if (!solution.d_state.empty())
+    observer.add_path_through_estimate(0, solution.d_state.values, solution.d_parameters.values);
 }
 
 }  // namespace
@@ -46,13 +59,26 @@ struct WarmSolver::State {
   SolvePack pack;
   std::int64_t step = 0;
   std::vector<std::vector<double>> forecasts;  // per signal; empty for the problem's own
+  std::vector<double> parameters;
+  int sensitivities;
+  std::optional<ObserverPack> observer;
+  std::vector<double> applied;  // since the last step
 
-  State(std::shared_ptr<const runtime::Kernel> shared, std::span<const double> parameters)
-      : kernel(std::move(shared)), pack(*kernel, parameters), forecasts(kernel->model().signals.size()) {}
+  State(std::shared_ptr<const runtime::Kernel> shared, const std::vector<double>& values, int order)
+      : kernel(std::move(shared)),
+        pack(*kernel, values),
+        forecasts(kernel->model().signals.size()),
+        parameters(values),
+        sensitivities(order) {
+    if (kernel->model().observer) observer.emplace(*kernel, pack.numbers(), sensitivities > 0);
+  }
 };
 
-WarmSolver::WarmSolver(std::shared_ptr<const runtime::Kernel> kernel, const std::vector<double>& parameters)
-    : state_(std::make_unique<State>(std::move(kernel), parameters)) {}
+WarmSolver::WarmSolver(std::shared_ptr<const runtime::Kernel> kernel, const std::vector<double>& parameters,
+                       int sensitivities)
+    : state_(std::make_unique<State>(std::move(kernel), parameters, sensitivities)) {
+  reset();
+}
 WarmSolver::~WarmSolver() = default;
 WarmSolver::WarmSolver(WarmSolver&&) noexcept = default;
 WarmSolver& WarmSolver::operator=(WarmSolver&&) noexcept = default;
@@ -60,17 +86,30 @@ WarmSolver& WarmSolver::operator=(WarmSolver&&) noexcept = default;
 void WarmSolver::reset() {
   state_->step = 0;
   for (std::vector<double>& forecast : state_->forecasts) forecast.clear();
+  if (state_->observer) state_->applied = first_input(state_->kernel->model(), {});
 }
 
 void WarmSolver::set_parameters(std::span<const double> parameters) {
   state_->pack.set_parameters(0, parameters);
+  state_->parameters.assign(parameters.begin(), parameters.end());
+}
+
+void WarmSolver::set_applied_input(std::vector<double> input) { state_->applied = std::move(input); }
+
+std::vector<double> WarmSolver::estimate() const {
+  if (state_->step > 0) return state_->observer->state(0);
+  const problem::Model& model = state_->kernel->model();
+  std::vector<double> state = tuning_at(model, model.observer->initial, state_->parameters);
+  for (const int input : model.previous_inputs)
+    state.push_back(state_->applied[static_cast<std::size_t>(input)]);
+  return state;
 }
 
 void WarmSolver::set_signal(std::size_t signal, std::vector<double> values) {
   state_->forecasts.at(signal) = std::move(values);
 }
 
-Solution WarmSolver::step(std::span<const double> state, int sensitivities, int iteration_limit) {
+Solution WarmSolver::step(std::span<const double> given, int iteration_limit) {
   const problem::Model& model = state_->kernel->model();
   const std::size_t nodes = model.mpc ? static_cast<std::size_t>(model.mpc->horizon) + 1 : 1;
   std::vector<double> signals =
@@ -81,10 +120,21 @@ Solution WarmSolver::step(std::span<const double> state, int sensitivities, int 
       signals[k * model.signals.size() + i] = forecast[std::min(k, forecast.size() - 1)];
     if (forecast.size() > 1) forecast.erase(forecast.begin());
   }
+  std::vector<double> state(given.begin(), given.end());
+  if (state_->observer) {
+    state_->observer->set_lane(0, state_->applied, given);
+    state_->observer->observe(1, state_->step, signals);
+    state = state_->observer->state(0);
+  }
   state_->pack.set_state(0, state, state_->step, signals);
-  state_->pack.solve(1, state_->step > 0, sensitivities, iteration_limit);
+  state_->pack.solve(1, state_->step > 0, state_->sensitivities, iteration_limit);
   ++state_->step;
-  return state_->pack.solution(0);
+  Solution solution = state_->pack.solution(0);
+  if (state_->observer) {
+    add_observer(*state_->kernel, *state_->observer, solution);
+    state_->applied = solution.action;
+  }
+  return solution;
 }
 
 }  // namespace gnmpc::rollout

@@ -23,7 +23,8 @@ std::vector<Solution> solve_cold(const runtime::Kernel& kernel, const Queries& q
 // A controller that starts each solve from its last, as the closed loop does.
 class WarmSolver {
  public:
-  WarmSolver(std::shared_ptr<const runtime::Kernel> kernel, const std::vector<double>& parameters);
+  WarmSolver(std::shared_ptr<const runtime::Kernel> kernel, const std::vector<double>& parameters,
+             int sensitivities = 0);
   ~WarmSolver();
   WarmSolver(WarmSolver&&) noexcept;
   WarmSolver& operator=(WarmSolver&&) noexcept;
@@ -35,8 +36,12 @@ class WarmSolver {
   // As those of gnmpc::Controller.
   void set_parameters(std::span<const double> parameters);
   void set_signal(std::size_t signal, std::vector<double> values);
-  // Solves at the current step, and advances it.
-  Solution step(std::span<const double> state, int sensitivities = 0, int iteration_limit = 0);
+  // With an observer.
+  void set_applied_input(std::vector<double> input);
+  [[nodiscard]] std::vector<double> estimate() const;
+  // Solves at the current step, and advances it. `given` are the readings if there is an observer, and
+  // otherwise the states.
+  Solution step(std::span<const double> given, int iteration_limit = 0);
 
  private:
   struct State;

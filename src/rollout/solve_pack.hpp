@@ -20,6 +20,7 @@ class SolvePack {
                  std::span<const double> signals = {});
   void solve(std::size_t lanes, bool warm, int sensitivities, int iteration_limit = 0);
 
+  [[nodiscard]] const runtime::Numbers& numbers() const { return numbers_; }
   [[nodiscard]] Solution solution(std::size_t lane) const;
   // Parts of it, without allocating.
   [[nodiscard]] int outcome(kernel::Outcome part, std::size_t lane) const {

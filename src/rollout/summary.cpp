@@ -51,6 +51,8 @@ Trajectories make_trajectories(const problem::Model& model, std::span<const std:
   for (const problem::Quantity& input : model.inputs) table.columns.push_back(input.name);
   table.columns.emplace_back("reward");
   for (const std::size_t i : true_states) table.columns.push_back("true(" + model.states[i].name + ")");
+  for (const problem::Measurement& measurement : model.measurements)
+    table.columns.push_back(measurement.column);
   table.rows.columns = table.columns.size();
   table.rows.rows = values.size() / table.rows.columns;
   table.rows.values = std::move(values);

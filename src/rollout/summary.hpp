@@ -7,8 +7,8 @@
 
 namespace gnmpc::rollout {
 
-// The means and warnings of a request's whole tally, whose trajectories end with `true_states`. Throws
-// ComputationError for its fault.
+// The means and warnings of a request's whole tally, whose trajectories end with `true_states` and any
+// readings. Throws ComputationError for its fault.
 Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tally tally,
                      std::span<const std::size_t> true_states);
 

@@ -25,6 +25,7 @@ std::vector<Visit> visits_of(const problem::Model& model, const Episodes& episod
     visit.state = visit.seen;
     visit.state.resize(model.states.size());
     for (const std::size_t i : shown) visit.state[i] = rows(row, column++);
+    while (column < rows.columns) visit.readings.push_back(rows(row, column++));
 
     const std::size_t width = model.signals.size();
     const auto now = std::span(signals).subspan(static_cast<std::size_t>(visit.step) * width, width);

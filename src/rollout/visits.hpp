@@ -18,6 +18,7 @@ struct Visit {
   std::vector<double> action;
   std::vector<double> signals;
   std::vector<double> draws;
+  std::vector<double> readings;
 };
 
 // Every step of these trajectories, which are those of these episodes.

@@ -1,5 +1,7 @@
 #include "simulation/closed_loop.hpp"
 
+#include <fmt/core.h>
+
 #include "gnmpc/error.hpp"
 #include "rollout/jumps.hpp"
 #include "rollout/population.hpp"
@@ -35,6 +37,14 @@ ClosedLoop::ClosedLoop(const Problem& problem, const rollout::Request& most, Pla
   if (plant != nullptr && plant->copies() == 0) throw InputError("the plant must have at least one copy");
   if (plant == nullptr && problem.contents().model->plant.reward == problem::kNoNode)
     throw InputError(problem.name() + ": the closed loop needs a reward: add `reward` to [plant]");
+  if (most.second_order() && problem.contents().model->observer) {
+    throw InputError(fmt::format(
+        "{}: {} needs the action's second derivatives, which are not carried through an observer. {}",
+        problem.name(),
+        most.derivatives == Derivatives::kNewton ? "approximate-newton (--derivatives newton)"
+                                                 : "exact_curvature",
+        most.derivatives == Derivatives::kNewton ? "Use gauss-newton or auto" : "Set it to false"));
+  }
   const bool estimated =
       plant != nullptr || (is_black_box(problem, plant) && most.derivatives != Derivatives::kNone);
   check_memory(problem, most, estimated);

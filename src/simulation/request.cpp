@@ -42,6 +42,8 @@ void check_memory(const Problem& problem, const rollout::Request& request, bool 
   // A lane's doubles for each step, and an episode's that outlive its pack.
   double per_step = 3 * states + inputs + static_cast<double>(model.plant.draws.size()) + 4 + tape;
   if (request.second_order() && model.mpc) per_step += model.mpc->horizon * 12 * (states + inputs);
+  if (model.observer && tape > 0)
+    per_step += 2 * states * (states + static_cast<double>(model.measurements.size()));
   double kept = 4 + (request.episode_gradients ? parameters : 0);
   if (request.trajectories) kept += 2 * steps * (states + inputs + 3);
   if (keeps_records) kept += 1.5 * steps * (states + 2 * inputs + 3 + tape);

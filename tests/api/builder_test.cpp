@@ -126,6 +126,28 @@ TEST(Builder, EachMethodWritesItsKeyOfTheProblemFile) {
   EXPECT_EQ(problem.training().learning_rate, 0.5);
 }
 
+TEST(Builder, BuildsAnObserverThatTakesAReadingByItsGain) {
+  Integrator system;
+  ProblemBuilder& builder = system.builder;
+  const Expression load = builder.controller_state("load");
+  builder.mpc_next(load, load);
+  const Expression gauge = builder.measurement("gauge", system.x);
+  builder.plant_measurement(gauge, 2 * system.x);
+  builder.mpc_measurement(gauge, system.x + load);
+  builder.sensor_noise(gauge, normal(0, 1));
+  builder.sensor_std(gauge, 1);
+  builder.observer({.method = "gain"});
+  builder.estimate(system.x, {.initial = 1, .initial_std = 1, .process_std = 1, .gain = 0.5});
+  builder.estimate(load, {.gain = builder.parameter("pull", 0.25)});
+  builder.policy(system.u, -system.x);
+
+  Controller controller(builder.build());
+  EXPECT_THAT(controller.step({5}).action, ElementsAre(-3));
+  EXPECT_THAT(controller.estimate(), ElementsAre(3, 1));
+  controller.set_applied_input({7});
+  EXPECT_THAT(controller.step({NAN}).action, ElementsAre(-10));
+}
+
 TEST(Builder, WritesASharedSubexpressionOnce) {
   Integrator system;
   Expression value = system.x + system.builder.constant("term1", 1);  // the name that the first would get

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "kernel/arena.hpp"
-#include "kernel/closed_loop/value_recursion.hpp"
+#include "kernel/closed_loop/observed_recursion.hpp"
+#include "kernel/closed_loop/output_feedback.hpp"
 
 namespace gnmpc::kernel {
 
@@ -24,7 +25,8 @@ class ClosedLoop {
         tape_(call.sensitivities != nullptr
                   ? reinterpret_cast<Sensitivities<M>*>(call.sensitivities)
                   : arena.take<Sensitivities<M>>(call.derivatives > kReturnOnly ? call.steps : 0)),
-        curvatures_(arena.take<V>(wants_second_order() ? kStateSquare + kParameterSquare : 0)) {}
+        curvatures_(arena.take<V>(wants_second_order() ? kStateSquare + kParameterSquare : 0)),
+        feedback_(arena, setup, call) {}
 
   void run() {
     for (int index = 0; index < kWidth<V>; ++index) set_lane(lane_numbers_, index, index);
@@ -37,10 +39,14 @@ class ClosedLoop {
   static constexpr std::size_t kStateSquare = std::size_t{M::kStates} * M::kStates;
   static constexpr std::size_t kParameterSquare = std::size_t{M::kParameters} * M::kParameters;
 
+  static constexpr bool kObserved = kHasMeasurement<P>;
+  static constexpr bool kSecondOrder = Controller::kSecondOrder && !kObserved;
+  using Recursion = std::conditional_t<kObserved, ObservedRecursion<P, M>, ValueRecursion<P, M>>;
+
   struct Work {
     Plant<P> plant;
     Sensitivities<M> sensitivities;
-    ValueRecursion<P, M> recursion;
+    Recursion recursion;
   };
 
   [[nodiscard]] bool wants_policy_curvature() const {
@@ -83,20 +89,25 @@ class ClosedLoop {
     const double* signals[kLanes] = {};
     for (int index = 0; index < kLanes; ++index) {
       if (!lane(lanes, index)) continue;
-      for (int i = 0; i < M::kStates; ++i) {
+      for (int i = 0; !kObserved && i < M::kStates; ++i) {
         const double noise = i < P::kSharedStates ? call_.sensor_noise[place(index, P::kSharedStates, i)] : 0;
         set_lane(state[i], index, call_.states[place(index, P::kStates, Plant<P>::observed(i))] + noise);
       }
       set_lane(time, index, steps_[index] * setup_.sample_time);
       signals[index] = call_.signals + steps_[index] * P::kSignals;
     }
-    controller_->start(lanes, warm, state, time, signals);
+    const V* seen = state;
+    if constexpr (kObserved) {
+      if (any(lanes)) seen = feedback_.observe(work_->plant, lanes, !any(warm), steps_);
+    }
+    controller_->start(lanes, warm, seen, time, signals);
   }
 
   // Keeps the lanes' actions and outcomes, and what the backward pass needs. A failed solve leaves zeros.
   [[gnu::noinline]] void record(Mask<V> lanes) {
     V outcome[kOutcomeSize];
     controller_->report(outcome);
+    if constexpr (kObserved) feedback_.report(outcome);
     Sensitivities<M>& sensitivities = work_->sensitivities;
     if (call_.derivatives > kReturnOnly) {
       const Mask<V> singular =
@@ -113,7 +124,7 @@ class ClosedLoop {
         call_.outcomes[place(index, kOutcomeSize, i)] = lane(outcome[i], index);
       failures_[index] += lane(outcome[kStatus], index) != double{kSolved} ? 1 : 0;
       if (call_.derivatives > kReturnOnly) copy_lane<V>(index, tape_[steps_[index]], sensitivities);
-      if constexpr (Controller::kSecondOrder) {
+      if constexpr (kSecondOrder) {
         if (wants_second_order()) controller_->remember(index, steps_[index]);
       }
     }
@@ -142,7 +153,11 @@ class ClosedLoop {
 
   [[gnu::noinline]] void run_backwards() {
     const bool second_order = call_.derivatives >= kGaussNewton;
-    ValueRecursion<P, M>& recursion = work_->recursion;
+    if constexpr (kObserved) {
+      for (int step = 0; step < call_.steps; ++step)
+        feedback_.add_path_through_estimate(step, running_at(step), tape_[step]);
+    }
+    Recursion& recursion = work_->recursion;
     recursion.clear(every_lane<V>());
     for (int step = call_.steps - 1; step >= 0; --step) {
       const double weight = __builtin_pow(call_.discount, step);
@@ -151,10 +166,15 @@ class ClosedLoop {
       recursion.add_gradient(tape_[step], weight, reinterpret_cast<V*>(call_.gradient));
       if (second_order)
         recursion.add_gauss_newton(tape_[step], weight, reinterpret_cast<V*>(call_.gauss_newton));
-      if constexpr (Controller::kSecondOrder) {
+      if constexpr (kSecondOrder) {
         if (wants_second_order()) add_second_order(step, weight);
       }
-      recursion.close_loop(tape_[step], second_order, wants_policy_curvature() ? curvatures_ : nullptr);
+      if constexpr (kObserved) {
+        recursion.close_observed_loop(setup_, work_->plant, feedback_.model(), *feedback_.at(step),
+                                      tape_[step], second_order);
+      } else {
+        recursion.close_loop(tape_[step], second_order, wants_policy_curvature() ? curvatures_ : nullptr);
+      }
       recursion.clear(!running_at(step));
     }
   }
@@ -164,7 +184,7 @@ class ClosedLoop {
   }
 
   void form_q(int step, bool second_order) {
-    ValueRecursion<P, M>& recursion = work_->recursion;
+    Recursion& recursion = work_->recursion;
     for (int index = 0; index < kLanes; ++index)
       work_->plant.load(call_, step * setup_.sample_time, index, step);
     const Mask<V> running = running_at(step);
@@ -181,6 +201,10 @@ class ClosedLoop {
       }
     }
     recursion.form_q(setup_, call_, work_->plant, running, discount, second_order, last_step);
+    if constexpr (kObserved) {
+      recursion.add_observer(setup_, call_, work_->plant, feedback_.model(), running_at(step + 1),
+                             *feedback_.at(step), feedback_.at(step + 1), second_order);
+    }
     if (!any(used_lanes() && !running)) return;
     recursion.clear_q(!running);
     zero_all<V>(!running, tape_[step]);
@@ -211,6 +235,7 @@ class ClosedLoop {
   Work* work_;
   Sensitivities<M>* tape_;
   V* curvatures_;
+  std::conditional_t<kObserved, OutputFeedback<P, M>, StateFeedback> feedback_;
   int steps_[kLanes] = {};
   int failures_[kLanes] = {};
 };

@@ -8,6 +8,7 @@
 #include "kernel/integrators/discrete.hpp"
 #include "kernel/integrators/radau.hpp"
 #include "kernel/integrators/rk4.hpp"
+#include "kernel/observer/observer.hpp"
 
 // An exported controller: the solver at width 1, with all that it keeps in the caller's memory. Its
 // numbers N have
@@ -15,6 +16,7 @@
 //   kHorizon, kSampleTime, kConstants, kParameters[]    the last are the trained ones
 //   kSpread[], kRange[], kInputMin[], kInputMax[], kMaxIterations     as in Setup
 //   constants(parameters, out), stage_constants(parameters, stage, out), signals(step, out)
+//   kFirstInput[]                                       with an observer: what was applied before step 0
 namespace gnmpc::kernel {
 
 // Beside those of Status.
@@ -46,6 +48,24 @@ class Deployed {
     warm_ = false;
     for (int& rows : forecast_rows_) rows = 0;
     for (int c = 0; c < M::kInputs; ++c) action_[c] = clip_input(setup(), c, 0.0);
+    if constexpr (kObserved) set_applied_input(N::kFirstInput);
+  }
+
+  int set_applied_input(const double* input) {
+    if (!all_finite(input, M::kInputs)) return kBadArgument;
+    for (int c = 0; c < M::kInputs; ++c) applied_[c] = input[c];
+    return kSolved;
+  }
+
+  void estimate(double* state) const {
+    if (step_ > 0) {
+      for (int i = 0; i < M::kStates; ++i) state[i] = observer_.estimate.state[i];
+      return;
+    }
+    constexpr int kEstimated = Estimate<M>::kEstimated;
+    each_tuning<M>(setup(), Tuning::kInitial, false,
+                   [&](const TuningEntry& entry, double value) { state[entry.row] = value; });
+    for (int i = kEstimated; i < M::kStates; ++i) state[i] = applied_[M::kPreviousInput[i - kEstimated]];
   }
 
   int set_parameters(const double* parameters) {
@@ -68,8 +88,36 @@ class Deployed {
     return kSolved;
   }
 
-  int step(const double* state, double* action) {
+  // `given` are the measurements if there is an observer, and otherwise the states.
+  int step(const double* given, double* action) {
     fill_signals();
+    if constexpr (kObserved) {
+      return observe_and_act(given, action);
+    } else {
+      return act(given, action);
+    }
+  }
+
+  [[nodiscard]] int iterations() const { return static_cast<int>(outcome_[kIterations]); }
+
+ private:
+  using M = typename Controller::Model;
+  static constexpr int kNodes = N::kHorizon + 1;
+  static constexpr bool kObserved = kHasMeasurement<M>;
+
+  // An infinite reading is a mistake of the caller's. The observer must keep time, so it counts as missing.
+  int observe_and_act(const double* readings, double* action) {
+    observer_.advance(setup(), true, step_ == 0, applied_, static_cast<double>(step_) * N::kSampleTime,
+                      signals_, readings);
+    const int status = act(observer_.estimate.state, action);
+    set_applied_input(action);
+    for (int k = 0; k < Estimate<M>::kReadings; ++k) {
+      if (abs(readings[k]) == __builtin_inf()) return kBadArgument;
+    }
+    return observer_.estimate.fault != 0 ? kObserverFailed : status;
+  }
+
+  int act(const double* state, double* action) {
     const bool usable = all_finite(state, M::kStates) && all_finite(signals_, kNodes * M::kSignals);
     outcome_[kIterations] = 0;
     if (usable) solve(state);
@@ -78,12 +126,6 @@ class Deployed {
     for (int c = 0; c < M::kInputs; ++c) action[c] = action_[c];
     return usable ? static_cast<int>(outcome_[kStatus]) : kBadArgument;
   }
-
-  [[nodiscard]] int iterations() const { return static_cast<int>(outcome_[kIterations]); }
-
- private:
-  using M = typename Controller::Model;
-  static constexpr int kNodes = N::kHorizon + 1;
 
   static bool all_finite(const double* values, int count) {
     bool finite = true;
@@ -140,6 +182,9 @@ class Deployed {
   double stage_constants_[extent(kNodes * M::kStageConstants)];
   double action_[M::kInputs];
   double outcome_[kOutcomeSize];
+  double applied_[M::kInputs];
+  struct NoObserver {};
+  std::conditional_t<kObserved, Observer<M>, NoObserver> observer_;
 };
 
 }  // namespace gnmpc::kernel

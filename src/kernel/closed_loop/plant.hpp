@@ -6,7 +6,7 @@
 // The simulated plant. Its model P has V, kStates, kInputs, kSignals, kPreviousInput[], Dynamics and
 // Integrator as an MPC's has, and also Reward, kDraws, kSharedStates, kHasRates, kSwitches, kKinks,
 // kRoots, kAlarms, kSecondOrderSwitch[] and, if it has any of those, Switching. With kEnds it has EndWhen and
-// FinalReward.
+// FinalReward. If it has a Measurement, the controller sees only that.
 //
 // All lanes take the file's fixed steps, with each switch held on its side. A lane where those fail, or may
 // meet a switch, is then integrated adaptively.
@@ -38,7 +38,7 @@ struct Plant {
   static constexpr auto kJacobian = plant_jacobian<P>();
   static constexpr auto kTransition = with_memory<kIntegrated, kSize, kStates>(kJacobian, P::kPreviousInput);
 
-  // Which of the plant's states the controller's state i is.
+  // Which of the plant's states the controller's state i is, where there is no observer.
   static constexpr int observed(int i) { return i < P::kSharedStates ? i : i + kHidden; }
 
   // The step in hand; each lane may be at another.

@@ -141,7 +141,7 @@ class ValueRecursion {
     }
   }
 
- private:
+ protected:
   [[nodiscard]] V q_entry(int i, int j) const { return symmetric_entry(q_hessian_, i, j); }
 
   V value_gradient_[kStates];

@@ -3,6 +3,9 @@
 #include "problem/document/fields.hpp"
 #include "problem/resolve/controller.hpp"
 #include "problem/resolve/definitions.hpp"
+#include "problem/resolve/measurements.hpp"
+#include "problem/resolve/observer.hpp"
+#include "problem/resolve/offset_free.hpp"
 #include "problem/resolve/plant.hpp"
 #include "problem/resolve/previous_inputs.hpp"
 #include "problem/resolve/signals.hpp"
@@ -15,16 +18,18 @@ namespace {
 void check_sections(const Value& root) {
   check_format(root);
   check_keys(root, {"format", "extends", "sample_time", "states", "inputs", "parameters", "define", "ode",
-                    "next", "signals", "plant", "mpc", "policy", "training"});
+                    "next", "signals", "plant", "mpc", "policy", "training", "measurements", "observer"});
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
-              "ode", "next", "states", "black_box", "end_when", "final_reward"});
+              "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements"});
   check_keys(table_at(root, {"mpc"}),
              {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode",
-              "next", "constraints", "terminal_constraints", "max_iterations"});
+              "next", "constraints", "terminal_constraints", "max_iterations", "states", "measurements"});
+  check_keys(table_at(root, {"observer"}),
+             {"method", "initial", "initial_std", "process_std", "sensor_std", "gain", "offset_free"});
 }
 
-void declare_variables(Draft& draft) {
+void declare_variables(Draft& draft, std::size_t disturbances) {
   Model& model = draft.model;
   draft.shared_states = declare_states(table_at(draft.root, {"states"}), model.states);
   model.shared_states = static_cast<int>(model.states.size());
@@ -33,6 +38,9 @@ void declare_variables(Draft& draft) {
     fail_at(draft.root.place, "the problem has no states", "declare them in [states]");
   if (model.inputs.empty())
     fail_at(draft.root.place, "the problem has no inputs", "declare them in [inputs]");
+  draft.own_states = declare_states(table_at(draft.root, {"mpc", "states"}), model.states);
+  if (disturbances > 0) declare_disturbances(draft, disturbances);
+  model.own_states = static_cast<int>(model.states.size()) - model.shared_states;
   declare_previous_inputs(draft);
   draft.hidden_states = declare_states(table_at(draft.root, {"plant", "states"}), model.states);
   declare_parameters(draft.root, model);
@@ -51,6 +59,7 @@ void declare_names(Draft& draft) {
   }
   variables(draft.shared_states, Table::kStates, kState);
   variables(draft.hidden_states, Table::kHiddenStates, kState);
+  variables(draft.own_states, Table::kOwnStates, kState);
   variables(draft.inputs, Table::kInputs, kInput);
   variables(parameters, Table::kParameters, kParameter);
 
@@ -63,6 +72,31 @@ void declare_names(Draft& draft) {
   formulas({"mpc", "define"}, Table::kMpcDefine);
   formulas({"plant", "per_episode"}, Table::kPerEpisode);
   formulas({"plant", "per_step"}, Table::kPerStep);
+  if (draft.disturbances) variables({*draft.disturbances}, Table::kOwnStates, kState);
+  for (const Value& entry : table_at(draft.root, {"measurements"}).items)
+    draft.symbols.note_measurement(entry.key);
+}
+
+void build_up_to_the_plant(Draft& draft, std::size_t disturbances) {
+  Model& model = draft.model;
+  model.name = draft.root.place.origin->name;
+  if (const Value* sample_time = draft.root.find("sample_time"))
+    model.sample_time = read_positive(*sample_time);
+  if (const Value* hidden = table_at(draft.root, {"plant"}).find("black_box"))
+    model.plant.black_box = read_boolean(*hidden);
+  declare_variables(draft, disturbances);
+  read_training(table_at(draft.root, {"training"}), model);
+  declare_names(draft);
+  build_signals(draft);
+  build_plant(draft);
+}
+
+// The states are numbered before any formula is read, and only their formulas give the measurements' sizes.
+std::size_t count_disturbances(const Value& root) {
+  if (!is_offset_free(root)) return 0;
+  Draft trial{root};
+  build_up_to_the_plant(trial, 0);
+  return trial.model.measurements.size();
 }
 
 }  // namespace
@@ -71,18 +105,12 @@ Model build_model(const Value& root) {
   check_sections(root);
   Draft draft{root};
   Model& model = draft.model;
-  model.name = root.place.origin->name;
-  if (const Value* sample_time = root.find("sample_time")) model.sample_time = read_positive(*sample_time);
-  if (const Value* hidden = table_at(root, {"plant"}).find("black_box"))
-    model.plant.black_box = read_boolean(*hidden);
-  declare_variables(draft);
-  read_training(table_at(root, {"training"}), model);
-  declare_names(draft);
-  build_signals(draft);
-  build_plant(draft);
+  build_up_to_the_plant(draft, count_disturbances(root));
   build_controller(draft);
+  if (has_observer(root)) build_observer(draft);
   check_remaining_definitions(draft);
-  model.unused_names = draft.symbols.unused();
+  const std::vector<UnusedName> unused = draft.symbols.unused();
+  model.unused_names.insert(model.unused_names.begin(), unused.begin(), unused.end());
   return std::move(model);
 }
 

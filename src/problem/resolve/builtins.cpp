@@ -31,7 +31,7 @@ Array previous(Draft& draft, const Context& /*context*/, const Call& call) {
       throw Mistake("prev() takes an input by its own name", "as in prev(u) or prev(u[0])");
     }
     element = model.graph.variable(
-        kState, model.shared_states + static_cast<int>(found - model.previous_inputs.begin()));
+        kState, model.modelled_states() + static_cast<int>(found - model.previous_inputs.begin()));
   }
   return result;
 }

@@ -8,6 +8,7 @@
 #include "problem/limits.hpp"
 #include "problem/resolve/definitions.hpp"
 #include "problem/resolve/dynamics.hpp"
+#include "problem/resolve/measurements.hpp"
 
 namespace gnmpc::problem {
 namespace {
@@ -78,11 +79,21 @@ std::vector<Id> build_policy(Draft& draft, const Value& table) {
   return policy;
 }
 
+// Beside a policy, [mpc] may hold the observer's model.
+bool holds_only_a_model(const Value& mpc) {
+  return std::ranges::all_of(mpc.items, [](const Value& entry) {
+    const Words keys = {"states", "define", "ode", "next", "measurements", "integrator"};
+    return std::ranges::find(keys, entry.key) != keys.end();
+  });
+}
+
 }  // namespace
 
 void build_controller(Draft& draft) {
   const Value* mpc = draft.root.find("mpc");
   const Value* policy = draft.root.find("policy");
+  if (mpc != nullptr && policy != nullptr && has_observer(draft.root) && holds_only_a_model(*mpc))
+    mpc = nullptr;
   if (mpc != nullptr && policy != nullptr) {
     const Value& later = mpc > policy ? *mpc : *policy;
     fail_at(later.key_place, "the problem has both [mpc] and [policy]", "keep one");

@@ -150,7 +150,11 @@ const Array& resolve(Draft& draft, Binding binding) {
 }
 
 Array evaluate(Draft& draft, const Value& formula, const Role& role, const Shape& shape) {
-  return fit_formula(formula, evaluate_in(draft, formula, role, {.side = role.side}), shape);
+  return fit_formula(formula, evaluate(draft, formula, role), shape);
+}
+
+Array evaluate(Draft& draft, const Value& formula, const Role& role) {
+  return evaluate_in(draft, formula, role, {.side = role.side, .is_tuning = role.numbers_are_data});
 }
 
 Array evaluate_draw(Draft& draft, const Value& formula, const Shape& shape, std::string key) {

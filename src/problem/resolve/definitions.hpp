@@ -11,6 +11,8 @@ const Array& resolve(Draft& draft, Binding binding);
 
 // The formula's value in that shape, checked against its role.
 Array evaluate(Draft& draft, const Value& formula, const Role& role, const Shape& shape);
+// In the shape that it has.
+Array evaluate(Draft& draft, const Value& formula, const Role& role);
 // The same for an initial value or noise. `key` names its random sources.
 Array evaluate_draw(Draft& draft, const Value& formula, const Shape& shape, std::string key);
 // The residual of a comparison.

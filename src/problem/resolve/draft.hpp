@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <unordered_map>
 #include <utility>
 #include <vector>
@@ -22,9 +23,14 @@ struct Draft {
   expression::Lowering lowering{model.graph};
 
   std::vector<Block> shared_states;
+  std::vector<Block> own_states;  // of [mpc.states]
   std::vector<Block> hidden_states;
   std::vector<Block> inputs;
   std::vector<Block> remembered_inputs;  // their `start` is that of the prev(u) states
+  std::vector<Block> measurements;       // their `start` is in Model::measurements
+  // The states that `offset_free` adds after the controller's own, and the entry that names them.
+  std::optional<Block> disturbances;
+  Value disturbance_entry;
 
   std::unordered_map<const Value*, expression::Syntax> parsed;
   std::unordered_map<const Value*, Id> numbers;  // the kData variable of each plain number

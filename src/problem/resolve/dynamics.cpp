@@ -57,8 +57,10 @@ Dynamics build_dynamics(Draft& draft, Side side) {
   const std::string_view section = is_plant ? "plant" : "mpc";
   const Role& role = is_plant ? kPlantEquation : kMpcStage;
   const Value& own = table_at(draft.root, {section});
-  const std::vector<Block> states = is_plant ? plant_states(draft) : draft.shared_states;
-  check_equation_targets(draft.root, plant_states(draft), "state");
+  const std::vector<Block> states = is_plant ? plant_states(draft) : modelled_states(draft);
+  std::vector<Block> all_states = plant_states(draft);
+  all_states.insert(all_states.end(), draft.own_states.begin(), draft.own_states.end());
+  check_equation_targets(draft.root, all_states, "state");
   check_equation_targets(own, states, is_plant ? "state" : "controller state");
 
   Dynamics dynamics{read_integrator(own.find("integrator"))};
@@ -111,6 +113,12 @@ std::vector<std::string_view> names_of(const std::vector<Block>& blocks) {
 std::vector<Block> plant_states(const Draft& draft) {
   std::vector<Block> states = draft.shared_states;
   states.insert(states.end(), draft.hidden_states.begin(), draft.hidden_states.end());
+  return states;
+}
+
+std::vector<Block> modelled_states(const Draft& draft) {
+  std::vector<Block> states = draft.shared_states;
+  states.insert(states.end(), draft.own_states.begin(), draft.own_states.end());
   return states;
 }
 

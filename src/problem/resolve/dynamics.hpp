@@ -13,5 +13,7 @@ void check_targets(const Value& table, const std::vector<std::string_view>& name
 std::vector<std::string_view> names_of(const std::vector<Block>& blocks);
 // The shared states, then the hidden ones.
 std::vector<Block> plant_states(const Draft& draft);
+// The shared states, then those of [mpc.states].
+std::vector<Block> modelled_states(const Draft& draft);
 
 }  // namespace gnmpc::problem

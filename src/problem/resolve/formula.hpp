@@ -23,9 +23,10 @@ struct Context {
   DrawTarget* target = nullptr;    // only in tables of draws
   bool spans_target = true;        // not so for an item of an array
   bool is_rule = false;            // a comparison, which gives its residual
+  bool is_tuning = false;
 
   // Plain numbers are data where people vary them. Elsewhere a constant, such as a rate of 0, is simpler.
-  [[nodiscard]] bool numbers_are_data() const { return within != nullptr || target != nullptr; }
+  [[nodiscard]] bool numbers_are_data() const { return within != nullptr || target != nullptr || is_tuning; }
 };
 
 // These throw InputError.

@@ -8,6 +8,7 @@
 #include "problem/resolve/builtins.hpp"
 #include "problem/resolve/definitions.hpp"
 #include "problem/resolve/dynamics.hpp"
+#include "problem/resolve/measurements.hpp"
 
 namespace gnmpc::problem {
 namespace {
@@ -41,7 +42,8 @@ std::vector<Id> build_initial(Draft& draft) {
   }
   check_targets(table, {names.begin(), names.end()}, "state");
 
-  std::vector<Id> initial(draft.model.states.size(), kNoNode);
+  // The controller's own states keep this 0, which nothing reads.
+  std::vector<Id> initial(draft.model.states.size(), draft.model.graph.constant(0));
   for (std::size_t i = 0; i < blocks.size(); ++i) {
     const std::string key = fmt::format("initial({})", names[i]);
     if (const Value* formula = table.find(names[i])) {
@@ -55,9 +57,9 @@ std::vector<Id> build_initial(Draft& draft) {
 }
 
 std::vector<Id> build_noise(Draft& draft, std::string_view kind, const std::vector<Block>& states,
-                            std::size_t size) {
+                            std::size_t size, std::string_view noun) {
   const Value& table = table_at(draft.root, {"plant", kind});
-  check_targets(table, names_of(states), kind == "noise" ? "state" : "measured state");
+  check_targets(table, names_of(states), noun);
   std::vector<Id> noise(size, draft.model.graph.constant(0));
   for (const Block& state : states) {
     if (const Value* formula = table.find(state.entry->key)) {
@@ -107,9 +109,15 @@ void build_plant(Draft& draft) {
   }
   build_ending(draft);
   plant.initial = build_initial(draft);
-  plant.noise = build_noise(draft, "noise", plant_states(draft), model.states.size());
-  plant.sensor_noise =
-      build_noise(draft, "sensor_noise", draft.shared_states, static_cast<std::size_t>(model.shared_states));
+  plant.noise = build_noise(draft, "noise", plant_states(draft), model.states.size(), "state");
+  if (has_observer(draft.root)) {
+    build_plant_measurements(draft);
+    plant.sensor_noise =
+        build_noise(draft, "sensor_noise", draft.measurements, model.measurements.size(), "measurement");
+  } else {
+    plant.sensor_noise = build_noise(draft, "sensor_noise", draft.shared_states,
+                                     static_cast<std::size_t>(model.shared_states), "measured state");
+  }
 }
 
 }  // namespace gnmpc::problem

@@ -22,6 +22,15 @@ Offence describe_offence(const Model& model, const Node& variable, const Role& r
   const std::string_view do_it_later = role.side == Side::kShared
                                            ? "put it in [define]"
                                            : "draw a plain number, and combine the two in an equation";
+  if (in_controller && (role.forbidden & bit(kState)) != 0) {
+    const std::string what =
+        variable.group == kState    ? fmt::format("the state '{}'", model.states[index].name)
+        : variable.group == kInput  ? fmt::format("the input '{}'", model.inputs[index].name)
+        : variable.group == kSignal ? fmt::format("the signal '{}'", model.signals[index].name)
+        : variable.group == kTime   ? "time()"
+                                    : "stage()";
+    return {what, "it may read numbers and parameters"};
+  }
   switch (variable.group) {
     case kParameter:
       return {fmt::format("the parameter '{}'", model.parameters[index].name),
@@ -29,7 +38,8 @@ Offence describe_offence(const Model& model, const Node& variable, const Role& r
     case kState:
       if (!in_controller) return {fmt::format("the state '{}'", model.states[index].name), do_it_later};
       return {fmt::format("the hidden state '{}'", model.states[index].name),
-              "declare it in [states], or give the controller a stand-in in [mpc.define]"};
+              "declare it in [states], or give the controller a stand-in in [mpc.define] or an estimate in "
+              "[mpc.states]"};
     case kInput:
       return {fmt::format("the input '{}'", model.inputs[index].name),
               in_controller || (role.forbidden & bit(kState)) == 0 ? "prev(u) is the input one step earlier"
@@ -69,7 +79,7 @@ bool depends_on(const Model& model, const Array& value, Id variable) {
     const Array& named = binding.evaluation().value;
     if ((draft.facts.reads(named.elements) & role.forbidden) == 0 || !depends_on(model, named, culprit))
       continue;
-    const bool is_indirect = binding.symbol->table >= Table::kDefine && !binding.symbol->is_draw();
+    const bool is_indirect = binding.symbol->is_definition();
     mention.fail(is_indirect ? fmt::format("{}, through '{}'", cause, name) : cause, offence.hint);
   }
   fail_at(formula.place, cause, offence.hint);

@@ -11,6 +11,7 @@ struct Role {
   std::string_view subject;  // of a message: "a terminal cost"
   Side side;
   Reads forbidden;
+  bool numbers_are_data = false;
 };
 
 constexpr Reads kNotInPlant = bit(kParameter) | bit(kStage);
@@ -26,6 +27,10 @@ constexpr Role kSignalFormula{"a signal", Side::kShared, kNotInDraws | bit(kSign
 constexpr Role kMpcStage{"the controller", Side::kController, kReadsHiddenState};
 constexpr Role kMpcTerminal{"the controller's last node", Side::kController, kReadsHiddenState | bit(kInput)};
 constexpr Role kPolicy{"a policy", Side::kController, kReadsHiddenState | bit(kInput) | bit(kStage)};
+constexpr Role kPlantMeasurement{"a measurement", Side::kPlant, kNotInPlant | bit(kInput)};
+constexpr Role kModelMeasurement{"the controller's measurement", Side::kController, kPolicy.forbidden};
+constexpr Role kObserverTuning{"the observer's tuning", Side::kController,
+                               bit(kState) | bit(kInput) | bit(kSignal) | bit(kTime) | bit(kStage), true};
 
 // Throws InputError if the formula's value depends on what its role forbids, or is known not to be finite.
 void check_role(Draft& draft, const Value& formula, const Array& value, const Role& role,

@@ -14,9 +14,9 @@ namespace {
 using expression::Mistake;
 
 std::string_view table_name(Table table) {
-  constexpr std::array<std::string_view, 10> kNames = {
-      "states", "plant.states", "inputs",     "parameters",        "signals",
-      "define", "plant.define", "mpc.define", "plant.per_episode", "plant.per_step"};
+  constexpr std::array<std::string_view, 11> kNames = {
+      "states",       "plant.states", "inputs",     "parameters",        "signals",       "define",
+      "plant.define", "mpc.define",   "mpc.states", "plant.per_episode", "plant.per_step"};
   return kNames.at(static_cast<std::size_t>(table));
 }
 
@@ -28,14 +28,16 @@ bool is_function(std::string_view name) {
 bool may_share_name(Table a, Table b) {
   const auto [earlier, later] = std::minmax(a, b);
   // The controller may have a stand-in for a state that it does not see.
-  if (earlier == Table::kHiddenStates) return later == Table::kMpcDefine;
-  return earlier >= Table::kDefine && earlier < Table::kPerEpisode;
+  if (earlier == Table::kHiddenStates) return later == Table::kMpcDefine || later == Table::kOwnStates;
+  if (earlier == Table::kMpcDefine && later == Table::kOwnStates) return false;
+  return earlier >= Table::kDefine && earlier < Table::kPerEpisode && later != earlier;
 }
 
 bool is_visible(Table table, Side side) {
   if (table <= Table::kDefine) return true;
-  return table == Table::kMpcDefine ? side == Side::kController
-                                    : side == Side::kPlant || side == Side::kNominal;
+  return table == Table::kMpcDefine || table == Table::kOwnStates
+             ? side == Side::kController
+             : side == Side::kPlant || side == Side::kNominal;
 }
 
 void check_name(const Value& entry, Table table) {
@@ -47,7 +49,7 @@ void check_name(const Value& entry, Table table) {
   if (!expression::is_name(name))
     refuse("expressions could not spell it", "use letters, digits and _, and no digit first");
   if (name == "pi" || is_function(name)) refuse("it is reserved for a built-in", "choose another name");
-  const bool names_column = table <= Table::kInputs || table >= Table::kPerEpisode;
+  const bool names_column = table <= Table::kInputs || table >= Table::kOwnStates;
   if (names_column && (name == "episode" || name == "step" || name == "reward")) {
     refuse("it is reserved for a column of scenario and trajectory files", "choose another name");
   }
@@ -101,6 +103,11 @@ void Symbols::reject_unknown(std::string_view name, Side side, const Symbol* wit
     throw Mistake(cause, fmt::format("it is only in [{}], which {} does not see",
                                      table_name(namesakes->second.front()->table), reader));
   }
+  if (std::ranges::find(measurements_, name) != measurements_.end()) {
+    throw Mistake(cause,
+                  "it is a measurement, which only the observer reads. Write its formula here, or give "
+                  "that a name in [define]");
+  }
   if (is_function(name)) throw Mistake(cause, fmt::format("it is a function: write {}(...)", name));
   std::vector<std::string_view> names;
   for (const Symbol& symbol : symbols_) {
@@ -115,7 +122,7 @@ std::vector<UnusedName> Symbols::unused() const {
   std::vector<UnusedName> names;
   for (const Symbol& symbol : symbols_) {
     // A state that nothing reads may be there for its bounds, or for the record.
-    if (symbol.is_read || symbol.table <= Table::kHiddenStates) continue;
+    if (symbol.is_read || symbol.table <= Table::kHiddenStates || symbol.table == Table::kOwnStates) continue;
     names.push_back(
         {symbol.entry->key, std::string(table_name(symbol.table)), to_string(symbol.entry->key_place)});
   }

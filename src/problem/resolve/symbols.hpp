@@ -24,6 +24,7 @@ enum class Table {
   kDefine,
   kPlantDefine,
   kMpcDefine,
+  kOwnStates,
   kPerEpisode,
   kPerStep,
 };
@@ -50,6 +51,7 @@ struct Symbol {
   std::array<Evaluation, 4> sides;
 
   [[nodiscard]] bool is_draw() const { return table >= Table::kPerEpisode; }
+  [[nodiscard]] bool is_definition() const { return table >= Table::kDefine && table <= Table::kMpcDefine; }
   // Gives it this value on every side where it has none yet.
   void settle(const Array& value);
 };
@@ -74,11 +76,15 @@ class Symbols {
   // Throws a Mistake that says why find() found nothing.
   [[noreturn]] void reject_unknown(std::string_view name, Side side, const Symbol* within) const;
 
+  // A measurement is no name of expressions, and the message for an unknown name says so.
+  void note_measurement(std::string_view name) { measurements_.push_back(name); }
+
   std::deque<Symbol>& all() { return symbols_; }
   [[nodiscard]] std::vector<UnusedName> unused() const;
 
  private:
   std::deque<Symbol> symbols_;
+  std::vector<std::string_view> measurements_;
   std::unordered_map<std::string_view, std::vector<Symbol*>> by_name_;
 };
 

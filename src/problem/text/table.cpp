@@ -183,6 +183,12 @@ std::string_view TableReader::cell(std::size_t column) const {
   return column < cells_.size() ? cells_[column] : cells_.back().substr(cells_.back().size());
 }
 
+bool is_missing_value(std::string_view cell) {
+  constexpr std::array<std::string_view, 8> kWords = {"nan",  "-nan", "na",   "n/a",
+                                                      "#n/a", "null", "none", "bad"};
+  return std::ranges::find(kWords, lower_case(cell)) != kWords.end();
+}
+
 std::optional<double> TableReader::number(std::size_t column) {
   const std::string_view text = cell(column);
   if (column >= cells_.size())

@@ -11,6 +11,10 @@
 
 namespace gnmpc::problem {
 
+// Whether a cell is one of the words that programs write where they have no value: NaN, #N/A, Bad and the
+// like.
+bool is_missing_value(std::string_view cell);
+
 // Reads a table of numbers row by row, as people and spreadsheets save it. Every CSV file is read through
 // here. Cells are views of the file's text, without their quotes and outer spaces. Throws InputError.
 class TableReader {

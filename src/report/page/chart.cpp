@@ -112,6 +112,11 @@ std::string curve_svg(const Curve& curve, const Axis& x, const Axis& y) {
     std::for_each(points.rbegin(), points.rend(), [&](std::size_t i) { band += place(i, -error(i)); });
     svg = fmt::format("<polygon class='{}' points='{}'/>", curve.classes, band);
   }
+  if (curve.apart) {
+    std::string dots;
+    for (const std::size_t i : points) dots += "M" + place(i, 0) + "h0";
+    return svg + fmt::format("<path class='{}' d='{}'/>", curve.classes, dots);
+  }
   std::string path = "M" + place(points.front(), 0);
   for (const std::size_t i : points)
     path +=

@@ -15,6 +15,7 @@ struct Curve {
   std::vector<double> y;
   std::vector<double> error;  // half the width of a band around it; may be empty
   bool held = false;          // each value holds until the next
+  bool apart = false;         // points that no line joins
 };
 
 struct Chart {

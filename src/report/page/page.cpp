@@ -36,7 +36,8 @@ path { fill: none; stroke: currentColor; stroke-width: 1.8; stroke-linejoin: rou
 polygon { fill: currentColor; opacity: .15 }
 path.grid { color: var(--rule); stroke-width: 1 } path.bound { color: #c62828; stroke-width: 1; stroke-dasharray: 5 3 }
 path.faint { opacity: .3; stroke-width: 1 } path.thin { stroke-width: 1 } path.dashed { stroke-dasharray: 6 3 }
-path.dot { stroke-width: 6; stroke-linecap: round }
+path.dot { stroke-width: 6; stroke-linecap: round } path.points { stroke-width: 3.2; stroke-linecap: round }
+.legend path.points { stroke-dasharray: 0 6; stroke-dashoffset: -3 }
 .before, .run1 { color: #e69f00 } .after, .run0 { color: var(--blue) } .run2 { color: #009e73 } .run3 { color: #d55e00 }
 .run4 { color: #cc79a7 } .run5 { color: #999 } .run6 { color: var(--ink) }
 .scroll { overflow-x: auto } table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums }
@@ -46,8 +47,8 @@ summary { margin: .5rem 0; cursor: pointer; color: var(--blue) } .run > summary 
 )";
 
 Html details_of(const RunRecord& run) {
-  return paths_section(run) + closed_loop_section(run) + violations_section(run) + failures_section(run) +
-         effects_section(run);
+  return paths_section(run) + closed_loop_section(run) + estimates_section(run) + violations_section(run) +
+         failures_section(run) + effects_section(run);
 }
 
 }  // namespace

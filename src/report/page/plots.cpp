@@ -61,11 +61,15 @@ void add_episodes(const Matrix& loop, std::size_t column, const std::string& cla
   curves.push_back(episodes.front());
 }
 
+Chart chart_over_time(const RunRecord& run, const Variable& variable) {
+  return {.title = variable.unit.empty() ? variable.name : variable.name + " in " + variable.unit,
+          .x_label = run.layout.sample_time == 1 ? "step" : "time",
+          .min = variable.min,
+          .max = variable.max};
+}
+
 Html variable_chart(const RunRecord& run, const Variable& variable, std::size_t column, bool held) {
-  Chart chart{.title = variable.unit.empty() ? variable.name : variable.name + " in " + variable.unit,
-              .x_label = run.layout.sample_time == 1 ? "step" : "time",
-              .min = variable.min,
-              .max = variable.max};
+  Chart chart = chart_over_time(run, variable);
   add_episodes(run.evidence.loops[0], column, "before", held, run.layout.sample_time, chart.curves);
   add_episodes(run.evidence.loops[1], column, "after", held, run.layout.sample_time, chart.curves);
   return chart_html(chart);
@@ -149,12 +153,39 @@ Html closed_loop_section(const RunRecord& run) {
     charts = element("h3", "States") + folded(states, kOpenCharts, "states", chart_grid) +
              element("h3", "Inputs") + folded(inputs, kOpenCharts, "inputs", chart_grid);
   }
-  return element("section class='closed-loop'",
-                 heading + legend_html({{"before", "before"}, {"after", "after"}, {"bound", "bound"}}) +
-                     charts +
-                     element("p class='note'", fmt::format("The first of {} is bold, and the next ones are "
-                                                           "faint. States are as the controller saw them.",
-                                                           run.evidence.source)));
+  return element(
+      "section class='closed-loop'",
+      heading + legend_html({{"before", "before"}, {"after", "after"}, {"bound", "bound"}}) + charts +
+          element("p class='note'",
+                  fmt::format("The first of {} is bold, and the next ones are "
+                              "faint. States are as the controller {} them.",
+                              run.evidence.source, layout.measurements.empty() ? "saw" : "estimated")));
+}
+
+Html estimates_section(const RunRecord& run) {
+  if (run.evidence.estimates.empty()) return {};
+  const LegendEntry readings{"run1 points", "reading"};
+  const LegendEntry truth{"run6 thin", "truth"};
+  const LegendEntry estimate{"after", "estimate"};
+  std::vector<Html> charts;
+  bool has_truth = false;
+  for (const EstimateTrack& track : run.evidence.estimates) {
+    Chart chart = chart_over_time(run, {track.name, track.unit});
+    for (const auto& [key, values] :
+         {std::pair{&readings, &track.readings}, {&estimate, &track.estimate}, {&truth, &track.truth}}) {
+      Curve& curve =
+          chart.curves.emplace_back(Curve{.classes = key->classes, .y = *values, .apart = key == &readings});
+      for (std::size_t step = 0; step < values->size(); ++step)
+        curve.x.push_back(static_cast<double>(step) * run.layout.sample_time);
+    }
+    has_truth = has_truth || !track.truth.empty();
+    charts.push_back(chart_html(chart));
+  }
+  return element("section", element("h2", "What the observer made of the readings") +
+                                legend_html(has_truth ? std::vector{truth, estimate, readings}
+                                                      : std::vector{estimate, readings}) +
+                                folded(charts, kOpenCharts, "estimates", chart_grid) +
+                                element("p class='note'", "In the bold episode above, after training."));
 }
 
 }  // namespace gnmpc::reports

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "runtime/codegen/observer_generator.hpp"
 #include "runtime/transcription/degree.hpp"
 
 namespace gnmpc::runtime {
@@ -28,6 +29,7 @@ class ControllerWriter {
 
   GeneratedController write() {
     std::string members = model_.mpc ? write_mpc() : write_policy();
+    if (model_.observer) members += generate_observer(functions_);
     return {std::move(members), rows_, kinks_};
   }
 
@@ -54,7 +56,7 @@ class ControllerWriter {
   }
 
   void add_state_bounds(FunctionSpec& spec) {
-    for (std::size_t i = 0; i < static_cast<std::size_t>(model_.shared_states); ++i) {
+    for (std::size_t i = 0; i < static_cast<std::size_t>(model_.modelled_states()); ++i) {
       add_bounds(spec, model_.states[i], states_[i], RowKind::kHard);
     }
   }

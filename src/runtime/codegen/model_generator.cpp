@@ -81,7 +81,7 @@ std::vector<int> plant_state_order(const Model& model) {
   };
   append(0, model.shared_states);
   append(model.controller_states(), static_cast<int>(model.states.size()));
-  append(model.shared_states, model.controller_states());
+  append(model.modelled_states(), model.controller_states());
   return order;
 }
 

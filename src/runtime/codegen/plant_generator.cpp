@@ -64,6 +64,8 @@ std::string generate_plant(FunctionSet& functions) {
   std::string members = fmt::format("  static constexpr int kStates = {}, kSharedStates = {}, kDraws = {};\n",
                                     states.size(), model.shared_states, model.plant.draws.size());
   members += add_plant_dynamics(functions, variables);
+  if (!model.plant.measurements.empty())
+    members += functions.add_function("Measurement", {"SensorFunction", model.plant.measurements, variables});
   const bool ends = model.plant.end_when != problem::kNoNode;
   members += fmt::format("  static constexpr bool kEnds = {};\n", ends);
   if (ends) {

@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <memory>
 #include <new>
+#include <vector>
 
 namespace gnmpc::runtime {
 
@@ -44,6 +45,12 @@ class LaneArray {
   [[nodiscard]] std::size_t columns() const { return columns_; }
   double& operator()(std::size_t row, std::size_t column, std::size_t lane) const {
     return data()[(row * columns_ + column) * lanes_ + lane];
+  }
+  // One lane's values, row by row.
+  [[nodiscard]] std::vector<double> matrix(std::size_t lane) const {
+    std::vector<double> values(size_ / lanes_);
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = data()[i * lanes_ + lane];
+    return values;
   }
   void clear() const { std::fill_n(data(), size_, 0.0); }
 

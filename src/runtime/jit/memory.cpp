@@ -9,6 +9,7 @@
 #include <fstream>
 
 #include "gnmpc/error.hpp"
+#include "runtime/codegen/observer_generator.hpp"
 
 namespace gnmpc::runtime {
 namespace {
@@ -58,6 +59,7 @@ double solver_bytes(const problem::Model& model, int lanes, bool second_order) {
     if (second_order) node += 2 * extended * (extended + rows + size);
     doubles += (model.mpc->horizon + 1) * node + integrator_doubles(model.mpc->dynamics, size, true);
   }
+  if (model.observer) doubles += (40 + 3 * static_cast<double>(tuned_parameters(model).size())) * size * size;
   return doubles * lanes * sizeof(double);
 }
 

@@ -66,6 +66,7 @@ std::vector<double> initial_magnitudes(const problem::Model& model) {
 std::vector<double> state_spreads(const problem::Model& model) {
   std::vector<double> spreads(model.states.size());
   for (const auto* ids : {&model.plant.initial, &model.plant.noise, &model.plant.sensor_noise}) {
+    if (ids == &model.plant.sensor_noise && model.observer) continue;  // that noise is by measurement
     for (std::size_t i = 0; const auto& [low, high] : extremes(model, *ids)) {
       const double spread = std::abs(high - low);
       const double share = spread / (model.states[i].max - model.states[i].min);
@@ -100,7 +101,7 @@ std::vector<double> typical_sizes(const problem::Model& model) {
   for (std::size_t i = 0; i < sizes.size(); ++i) sizes[i] = typical_size(model.states[i], sizes[i]);
   for (const problem::Quantity& input : model.inputs) sizes.push_back(typical_size(input, 0));
   for (std::size_t i = 0; i < model.previous_inputs.size(); ++i) {
-    sizes[static_cast<std::size_t>(model.shared_states) + i] =
+    sizes[static_cast<std::size_t>(model.modelled_states()) + i] =
         sizes[model.states.size() + static_cast<std::size_t>(model.previous_inputs[i])];
   }
   return sizes;

@@ -48,16 +48,21 @@ ParameterMetric::ParameterMetric(const problem::Model& model) : model_(model), g
   if (const auto& mpc = model.mpc) {
     add_row(Kind::kStageCost, mpc->stage_cost);
     add_row(Kind::kTerminalCost, mpc->terminal_cost);
-    const bool discrete = mpc->dynamics.integrator.method == problem::Integrator::Method::kDiscrete;
-    for (std::size_t i = 0; i < mpc->dynamics.equations.size(); ++i) {
-      const Id equation = mpc->dynamics.equations[i];
+  }
+  if (const problem::Dynamics* dynamics = model.controller_dynamics()) {
+    const bool discrete = dynamics->integrator.method == problem::Integrator::Method::kDiscrete;
+    for (std::size_t i = 0; i < dynamics->equations.size(); ++i) {
+      const Id equation = dynamics->equations[i];
       add_row(Kind::kEquation, discrete ? graph_.subtract(equation, variables[i]) : equation);
     }
+  }
+  if (const auto& mpc = model.mpc) {
     for (const auto* constraints : {&mpc->constraints, &mpc->terminal_constraints}) {
       for (const problem::Constraint& constraint : *constraints)
         add_row(Kind::kConstraint, constraint.residual);
     }
   }
+  if (model.observer) add_observer(*model.observer);
 
   const std::vector<Id> parameters = variables_of(graph_, problem::kParameter, model.parameters.size());
   by_variables_ = expression::jacobian(graph_, formulas_, variables);
@@ -77,6 +82,35 @@ ParameterMetric::ParameterMetric(const problem::Model& model) : model_(model), g
       formulas_.push_back(entry.value);
       entry.value = static_cast<Id>(formulas_.size() - 1);
     }
+  }
+  for (auto& [row, yardstick] : yardsticks_) {
+    formulas_.push_back(yardstick);
+    yardstick = static_cast<Id>(formulas_.size() - 1);
+  }
+}
+
+// The tuning is constant along the loop. A variance is measured by twice itself, so that a unit step is a
+// factor of e in its standard deviation. A gain is measured by itself, or near 0 by a part of the gain that
+// takes a reading whole.
+void ParameterMetric::add_observer(const problem::Observer& observer) {
+  constexpr double kShareOfFullGain = 0.3;
+  const auto add = [this](Id formula, Id yardstick) {
+    yardsticks_.emplace_back(kinds_.size(), yardstick);
+    add_row(Kind::kTuning, formula);
+  };
+  for (const Id measurement : observer.measurements) add_row(Kind::kEquation, measurement);
+  for (std::size_t i = 0; i < observer.initial.size(); ++i) add(observer.initial[i], observer.state_sizes[i]);
+  for (const Id variance : observer.sensor_variance) add(variance, graph_.add(variance, variance));
+  for (const auto* covariance : {&observer.initial_covariance, &observer.process_covariance}) {
+    for (const auto& [row, column, variance] : *covariance) {
+      if (row == column) add(variance, graph_.add(variance, variance));
+    }
+  }
+  for (const auto& [row, column, gain] : observer.gain) {
+    const Id full = graph_.divide(observer.state_sizes[static_cast<std::size_t>(row)],
+                                  observer.measurement_sizes[static_cast<std::size_t>(column)]);
+    add(gain, graph_.add(graph_.apply(expression::Op::kAbs, gain),
+                         graph_.multiply(graph_.constant(kShareOfFullGain), full)));
   }
 }
 
@@ -134,6 +168,7 @@ std::vector<double> ParameterMetric::spreads(const Statistics& statistics) const
     if (spread[row] == 0) spread[row] = std::isfinite(range) ? range / 4 : 1;
   }
   if (model_.mpc) spread[1] = std::hypot(spread[0], spread[1]);
+  for (const auto& [row, place] : yardsticks_) spread[row] = statistics.mean[static_cast<std::size_t>(place)];
   for (const auto& [row, column, place] : by_variables_) {
     double& own = spread[static_cast<std::size_t>(row)];
     own = std::hypot(own, statistics.root_mean_square(static_cast<std::size_t>(place)) *

@@ -23,7 +23,7 @@ class ParameterMetric {
   [[nodiscard]] bool is_weight(std::size_t parameter) const;
 
  private:
-  enum class Kind { kStageCost, kTerminalCost, kEquation, kConstraint };
+  enum class Kind { kStageCost, kTerminalCost, kEquation, kConstraint, kTuning };
   // Of each formula over the sampled steps.
   struct Statistics {
     std::vector<double> mean;
@@ -33,6 +33,7 @@ class ParameterMetric {
   };
 
   void add_row(Kind kind, problem::Id formula);
+  void add_observer(const problem::Observer& observer);
   [[nodiscard]] Statistics sample(std::span<const double> parameters, const Trajectories& trajectories) const;
   [[nodiscard]] std::vector<double> spreads(const Statistics& statistics) const;
 
@@ -41,6 +42,8 @@ class ParameterMetric {
   std::vector<Kind> kinds_;
   // The rows F, the states and inputs w, and the entries of the three matrices below.
   std::vector<problem::Id> formulas_;
+  // For each row of the observer's tuning: what it is measured by, as a formula and then as its place.
+  std::vector<std::pair<std::size_t, problem::Id>> yardsticks_;
   // Each entry's `value` is its place in `formulas_`.
   std::vector<expression::Element> by_variables_;   // ∂F/∂w, of the constraints
   std::vector<expression::Element> by_parameters_;  // ∂F/∂θ

@@ -40,11 +40,15 @@ std::vector<Constant> largest_constants(const expression::Graph& graph,
 
 std::vector<double> physical_sizes(const problem::Model& model, std::span<const double> parameters) {
   std::vector<double> sizes(parameters.size(), problem::kInfinity);
-  if (!model.mpc) return sizes;
+  if (model.controller_dynamics() == nullptr) return sizes;
   expression::Graph graph = model.graph;
-  std::vector<Constant> constants = largest_constants(graph, model.mpc->dynamics.equations);
-  std::vector<problem::Id> others = {model.mpc->stage_cost, model.mpc->terminal_cost};
-  for (const problem::Constraint& constraint : model.mpc->constraints) others.push_back(constraint.residual);
+  std::vector<Constant> constants = largest_constants(graph, model.controller_dynamics()->equations);
+  std::vector<problem::Id> others;
+  if (model.mpc) {
+    others = {model.mpc->stage_cost, model.mpc->terminal_cost};
+    for (const problem::Constraint& constraint : model.mpc->constraints)
+      others.push_back(constraint.residual);
+  }
   std::ranges::copy_if(largest_constants(graph, others), std::back_inserter(constants), &Constant::is_level);
 
   std::vector<problem::Id> formulas;
