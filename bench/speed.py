@@ -22,7 +22,7 @@ from typing import Any
 import casadi
 
 from bench import commits, locations
-from bench.measures import first_use, growth, latency, parallel, reactor, refusals
+from bench.measures import first_use, growth, latency, observer, parallel, reactor, refusals
 from bench.measures.against_commit import against_commit
 from bench.measures.against_peers import CASES, against_peers
 from bench.measures.row import Row, table_line
@@ -44,6 +44,8 @@ MEASURES: dict[str, Measure] = {
     "memory-large": growth.large_training,
     "compile": first_use.reactor_compilation,
     "compile-large": first_use.large_compilation,
+    "observer": observer.observed_reactor,
+    "observer-large": observer.observed_chain,
     "start-up": first_use.start_up,
     "refusals": refusals.slowest_refusal,
 }
