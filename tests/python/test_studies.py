@@ -53,3 +53,9 @@ def test_the_budgets_are_kept(tmp_path):
     runs = run("budgets", tmp_path).runs_used
     assert len(runs) == 2 and all(0 < one.episodes[0] <= 16 for one in runs)
     assert "2 parameters,300," in (tmp_path / "budgets.csv").read_text()
+
+
+def test_the_observed_reactor_is_compared_with_the_measured_one(tmp_path):
+    assert len(run("observed", tmp_path).runs_used) == 3
+    starts = np.loadtxt(tmp_path / "observed.csv", delimiter=",", quotechar='"', skiprows=1, usecols=1)
+    assert starts[0] != starts[1] == starts[2]
