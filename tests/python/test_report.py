@@ -53,6 +53,15 @@ def shown(page, folder, width=360):
     return found
 
 
+def test_it_draws_the_truth_the_estimate_and_the_readings_together(tmp_path):
+    gnmpc.train(gnmpc.example("lqg"), out=tmp_path / "run", max_episodes=50)
+    page = gnmpc.report(tmp_path / "run")
+    assert "truth estimate reading" in shown(page, tmp_path)["text"]
+    position, speed = page[page.index("What the observer made") :].split("<figure>")[1:3]
+    assert position.count("h0") == 60 and speed.count("h0") == 0
+    assert all("class='run6 thin'" in chart and "class='after'" in chart for chart in (position, speed))
+
+
 def test_it_opens_with_the_verdict_and_has_every_part(tmp_path, reactor):
     result = gnmpc.train(reactor, out=tmp_path / "run")
     page = (tmp_path / "run/report.html").read_text()
