@@ -86,7 +86,8 @@ class Mpc:
 def read_mpc(path: Path) -> Mpc:
     document = read_document(path)
     table = document["mpc"]
-    states = _symbols_for(document["states"])
+    declared = document["states"] | document["mpc"].get("states", {})
+    states = _symbols_for(declared)
     inputs = _symbols_for(document["inputs"])
     previous = {name: tensor.symbol(name, inputs[name].shape) for name in _remembered_inputs(document)}
     values = {name: _parameter_value(entry) for name, entry in document.get("parameters", {}).items()}
@@ -95,13 +96,13 @@ def read_mpc(path: Path) -> Mpc:
     clock = {"time()": tensor.symbol("time"), "stage()": tensor.symbol("stage")}
     known = states | inputs | parameters | signals | clock
     known |= {f"prev({name})": symbol for name, symbol in previous.items()}
-    known |= {f"violation({name})": _violation(x, document["states"][name]) for name, x in states.items()}
+    known |= {f"violation({name})": _violation(x, declared[name]) for name, x in states.items()}
     scope = Scope(known, document.get("define", {}), table.get("define", {}))
 
     integrator, equations = _dynamics(document)
     owners = [name for name, u in inputs.items() for _ in range(u.entries.numel())]
     return Mpc(
-        states=_quantities(document["states"]),
+        states=_quantities(declared),
         inputs=_quantities(document["inputs"]),
         remembered=[index for index, name in enumerate(owners) if name in previous],
         parameters=np.array([entry for value in values.values() for entry in value.ravel()]),

@@ -1,14 +1,15 @@
 """The tuned heater, exported with its observer, and driven from C."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import HERE
 from test_export import output_of
 
 import gnmpc
 
+HERE = Path(__file__).parent
 SET_POINTS = [50, 40]
 
 

@@ -1,12 +1,14 @@
 """An observer in use: in a loop of one's own, on a black box, and where its numbers are at their limits."""
 
+from pathlib import Path
+
 import gymnasium
 import numpy as np
 import pytest
-from conftest import HERE
 
 import gnmpc
 
+HERE = Path(__file__).parent
 LQG_A, LQG_B = np.array([[1, 0.2], [0, 0.95]]), np.array([0, 0.2])
 
 # Two lags, of which the second has a load that the model lacks. Only the cost's target is measured.

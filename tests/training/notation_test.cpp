@@ -51,7 +51,7 @@ class Notations : public testing::TestWithParam<std::string> {
     Notation notation{.cost = unit(), .no_bound = number % 3 == 0 ? 1e20 : 1e8};
     for (std::size_t c = 0; c < model().inputs.size(); ++c) notation.input_units.push_back(unit());
     for (std::size_t i = 0; i < model().states.size(); ++i) {
-      const auto shared = static_cast<std::size_t>(model().shared_states);
+      const auto shared = static_cast<std::size_t>(model().modelled_states());
       const bool remembers = i >= shared && i < states();
       const double own =
           remembers ? notation.input_units[static_cast<std::size_t>(model().previous_inputs[i - shared])]

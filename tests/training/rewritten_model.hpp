@@ -30,6 +30,7 @@ class Rewriter {
   problem::Model rewritten() {
     rewrite_plant();
     if (model_.mpc) rewrite_mpc(*model_.mpc);
+    if (model_.observer) rewrite_observer(*model_.observer);
     for (std::size_t c = 0; c < model_.policy.size(); ++c)
       model_.policy[c] = graph().multiply(input_units_[c], read(model_.policy[c]));
     for (std::size_t i = 0; i < model_.states.size(); ++i)
@@ -63,28 +64,31 @@ class Rewriter {
   Id change(std::size_t state, Id old) { return graph().multiply(state_units_[state], read(old)); }
   Id value(std::size_t state, Id old) { return graph().add(origins_[state], change(state, old)); }
 
-  void rewrite_dynamics(problem::Dynamics& dynamics) {
+  void rewrite_dynamics(problem::Dynamics& dynamics, int skipped_states) {
     const bool discrete = dynamics.integrator.method == problem::Integrator::Method::kDiscrete;
     for (std::size_t n = 0; n < dynamics.equations.size(); ++n) {
-      const std::size_t i =
-          n < static_cast<std::size_t>(model_.shared_states) ? n : n + model_.previous_inputs.size();
+      const std::size_t i = n < static_cast<std::size_t>(model_.shared_states)
+                                ? n
+                                : n + static_cast<std::size_t>(skipped_states);
       dynamics.equations[n] = discrete ? value(i, dynamics.equations[n]) : change(i, dynamics.equations[n]);
     }
   }
 
   void rewrite_plant() {
     problem::Plant& plant = model_.plant;
-    rewrite_dynamics(plant.dynamics);
+    rewrite_dynamics(plant.dynamics, model_.controller_states() - model_.shared_states);
+    for (Id& measurement : plant.measurements) measurement = read(measurement);
     plant.reward = read(plant.reward);
     for (std::size_t i = 0; i < plant.initial.size(); ++i) {
       plant.initial[i] = value(i, plant.initial[i]);
       plant.noise[i] = change(i, plant.noise[i]);
-      if (i < plant.sensor_noise.size()) plant.sensor_noise[i] = change(i, plant.sensor_noise[i]);
+      if (i < plant.sensor_noise.size() && !model_.observer)
+        plant.sensor_noise[i] = change(i, plant.sensor_noise[i]);
     }
   }
 
   void rewrite_mpc(problem::Mpc& mpc) {
-    rewrite_dynamics(mpc.dynamics);
+    rewrite_dynamics(mpc.dynamics, 0);
     const Id factor = datum(notation_.cost);
     for (Id* cost : {&mpc.stage_cost, &mpc.terminal_cost}) *cost = graph().multiply(factor, read(*cost));
     for (auto* constraints : {&mpc.constraints, &mpc.terminal_constraints}) {
@@ -93,6 +97,21 @@ class Rewriter {
         if (constraint.penalty) *constraint.penalty *= notation_.cost;
       }
     }
+  }
+
+  // The readings keep their units.
+  void rewrite_observer(problem::Observer& observer) {
+    for (Id& measurement : observer.measurements) measurement = read(measurement);
+    for (std::size_t i = 0; i < observer.initial.size(); ++i) {
+      observer.initial[i] = value(i, observer.initial[i]);
+      observer.state_sizes[i] = change(i, observer.state_sizes[i]);
+    }
+    for (auto* covariance : {&observer.initial_covariance, &observer.process_covariance}) {
+      for (auto& [row, column, entry] : *covariance)
+        entry = change(static_cast<std::size_t>(row), change(static_cast<std::size_t>(column), entry));
+    }
+    for (std::size_t c = 0; c < observer.first_input.size(); ++c)
+      observer.first_input[c] *= notation_.input_units[c];
   }
 
   void rewrite_bounds(problem::Quantity& quantity, double origin, double unit, std::size_t number) const {
