@@ -1,5 +1,5 @@
-/* The exported heater against a plant of its own. Takes the room's temperature, and prints a line per step: the
- * status, the true sensor temperatures, the readings, the action and the estimate. */
+/* The exported heater against a plant of its own. Takes the room's temperature, and prints a line per step:
+ * the status, the true sensor temperatures, the readings, the action and the estimate. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -20,7 +20,8 @@ static void simulate(double heater[2], double sensor[2], const double power[2], 
   for (int n = 0; n < kEulerSteps; ++n) {
     for (int i = 0; i < 2; ++i) {
       const double radiation = 4e-11 * (pow(heater[i] + 273.15, 4) - pow(room + 273.15, 4));
-      const double heat = watts_per_percent[i] * power[i] + 0.045 * (room - heater[i]) + 0.02 * (heater[1 - i] - heater[i]) - radiation;
+      const double heat = watts_per_percent[i] * power[i] + 0.045 * (room - heater[i]) +
+                          0.02 * (heater[1 - i] - heater[i]) - radiation;
       sensor[i] += seconds * (heater[i] - sensor[i]) / 40;
       heater[i] += seconds * heat / 4.5;
     }
