@@ -71,7 +71,7 @@ def _defined(name: str, count: int, formula: Callable[[int], str]) -> str:
 
 _VECTOR = "parameters.q={value=1, shape=[400]}"
 CASES: dict[str, Case] = {
-    "a TOML file's size": _appended(lambda: "#" * (32 << 20)),
+    "a TOML file's size": _appended(lambda: "#" * (256 << 20)),
     "an endless file": lambda folder: ["--parameters=/dev/zero"],
     "a TOML file's values": _appended(lambda: "[define]\na = [" + "0," * 1_000_001 + "]"),
     "levels of brackets": _appended(lambda: "[define]\na = " + "[" * 17 + "]" * 17),
@@ -80,7 +80,7 @@ CASES: dict[str, Case] = {
     "a CSV file's size": _table(lambda: "episode,step\n", size=(256 << 20) + 1),
     "a CSV file's columns": _table(lambda: "episode,step" + ",x" * 20_000),
     "a scenario file's cells": _wide_scenarios,
-    "a signal": _table(lambda: "s\n" + "1\n" * 400_001, "--set=signals.s={file='table.csv', column='s'}"),
+    "a signal": _table(lambda: "s\n" + "1\n" * 5_000_001, "--set=signals.s={file='table.csv', column='s'}"),
     "states": _set("states.y={size=1000}"),
     "hidden states": _set("plant.states.y={size=1001}"),
     "inputs": _set("inputs.v={size=1000}"),

@@ -38,6 +38,9 @@ class Problem {
   [[nodiscard]] const std::vector<double>& parameters() const;
   [[nodiscard]] const TrainingSettings& training() const;
 
+  // What was done to read the signals' files, a line for each that needed more than reading row after row.
+  [[nodiscard]] const std::vector<std::string>& notes() const;
+
   // Opaque outside the library.
   struct Contents;
   [[nodiscard]] const Contents& contents() const { return *contents_; }

@@ -77,6 +77,7 @@ void bind_problem(nb::module_& module) {
       .def("to_toml", &Problem::to_toml)
       .def("save", &Problem::save)
       .def("name", &Problem::name)
+      .def("notes", &Problem::notes)
       .def("layout", [](const Problem& self) { return fields_of(self.layout()); })
       .def("training", [](const Problem& self) { return fields_of(self.training()); })
       .def("episode_budget",

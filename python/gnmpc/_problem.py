@@ -75,6 +75,11 @@ class Problem:
         return self._core.name()
 
     @property
+    def notes(self) -> list[str]:
+        """What was done to read the signals' files, such as sorting and resampling."""
+        return self._core.notes()
+
+    @property
     def layout(self) -> Layout:
         """The names, units and bounds of the states, inputs and parameters."""
         return self._layout

@@ -106,6 +106,7 @@ const std::string& Problem::name() const { return contents_->model->name; }
 const Layout& Problem::layout() const { return contents_->layout; }
 const std::vector<double>& Problem::parameters() const { return contents_->parameters; }
 const TrainingSettings& Problem::training() const { return contents_->model->training; }
+const std::vector<std::string>& Problem::notes() const { return contents_->model->notes; }
 
 std::vector<double> read_parameters(const Problem& problem, const std::filesystem::path& path) {
   return problem::read_parameters(path, *problem.contents().model);

@@ -66,8 +66,9 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
     fill(states, record.steps(), record.final_state);
   }
 
-  const std::vector<double> signals =
-      runtime::tabulate_signals(model, 0, static_cast<std::int64_t>(steps) + 1);
+  const std::vector<double> signals = runtime::tabulate_signals(
+      model, 0, static_cast<std::int64_t>(steps) + 1,
+      static_cast<std::int64_t>(steps) + (model.plant.end_when != problem::kNoNode ? 1 : 0));
   const rollout::PackDerivatives derivatives(request, model.parameters.size(), lanes);
   const kernel::RolloutCall call{.lanes = static_cast<int>(records.size()),
                                  .steps = static_cast<int>(steps),

@@ -14,6 +14,7 @@
 #include "check/observer.hpp"
 #include "check/redundancy.hpp"
 #include "check/scaling.hpp"
+#include "check/signals.hpp"
 #include "check/solves.hpp"
 #include "gnmpc/error.hpp"
 #include "rollout/jumps.hpp"
@@ -99,7 +100,8 @@ bool check_derivatives_exist(const Subject& subject, CheckResult& result) {
     return false;
   }
   for (const std::string& warning : loop->warnings) {
-    const bool has_own_finding = warning.find("solves failed") != std::string::npos;
+    const bool has_own_finding = warning.find("solves failed") != std::string::npos ||
+                                 std::ranges::count(subject.model().warnings, warning) > 0;
     if (!has_own_finding)
       result.findings.push_back(loop_finding(Severity::kWarning, subject.model(), warning));
   }
@@ -170,6 +172,7 @@ CheckResult examine(const Subject& subject) {
 
   CheckResult result{.sizes = sizes_of(model)};
   check_names(model, result);
+  check_signals(model, subject.request.episodes, result);
   check_disturbances(model, result);
   if (!has_reward) {
     result.findings.push_back({Severity::kNote, "closed loop",

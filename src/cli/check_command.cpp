@@ -5,7 +5,7 @@
 namespace gnmpc::cli {
 
 int run_check(const Arguments& arguments) {
-  const Problem problem = Problem::load(arguments.file, arguments.settings);
+  const Problem problem = load_problem(arguments);
   const CheckResult result = check(problem, {.parameters = given_parameters(arguments, problem),
                                              .scenarios = arguments.scenarios,
                                              .threads = arguments.threads,

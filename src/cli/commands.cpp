@@ -63,6 +63,12 @@ int evaluate_table(const Arguments& arguments, const Problem& problem) {
 
 }  // namespace
 
+Problem load_problem(const Arguments& arguments) {
+  Problem problem = Problem::load(arguments.file, arguments.settings);
+  std::ranges::for_each(problem.notes(), remark);
+  return problem;
+}
+
 std::vector<double> given_parameters(const Arguments& arguments, const Problem& problem) {
   const std::string& text = arguments.parameters;
   if (text.empty()) return {};
@@ -84,7 +90,7 @@ std::string replay_command(const Arguments& arguments) {
 }
 
 int run_train(const Arguments& arguments) {
-  const Problem problem = Problem::load(arguments.file, arguments.settings);
+  const Problem problem = load_problem(arguments);
   ProgressLine progress(problem.training());
   TrainOptions options{.parameters = given_parameters(arguments, problem),
                        .scenarios = arguments.scenarios,
@@ -114,7 +120,7 @@ int run_train(const Arguments& arguments) {
 }
 
 int run_evaluate(const Arguments& arguments) {
-  const Problem problem = Problem::load(arguments.file, arguments.settings);
+  const Problem problem = load_problem(arguments);
   if (!arguments.parameter_sets.empty()) return evaluate_table(arguments, problem);
   const Evaluation evaluation = evaluate(problem, {.parameters = given_parameters(arguments, problem),
                                                    .scenarios = arguments.scenarios,
@@ -133,7 +139,7 @@ int run_evaluate(const Arguments& arguments) {
 }
 
 int run_solve(const Arguments& arguments) {
-  const Problem problem = Problem::load(arguments.file, arguments.settings);
+  const Problem problem = load_problem(arguments);
   if (!arguments.states.empty()) return solve_table(arguments, problem);
   if (!arguments.state.empty()) return solve_one(arguments, problem);
 

@@ -21,6 +21,8 @@ int run_update(const Arguments& arguments);
 int run_report(const Arguments& arguments);
 int run_export(const Arguments& arguments);
 
+// With its settings. Says what was done to read its signals.
+Problem load_problem(const Arguments& arguments);
 // Empty without the flag, which the library takes for the problem's own values.
 std::vector<double> given_parameters(const Arguments& arguments, const Problem& problem);
 // The command that solves the same problem: without its parameters, and with those that were given.

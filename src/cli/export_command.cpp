@@ -10,7 +10,7 @@ namespace gnmpc::cli {
 
 int run_export(const Arguments& arguments) {
   if (Job::rank() != 0) return kSuccess;
-  const Problem problem = Problem::load(arguments.file, arguments.settings);
+  const Problem problem = load_problem(arguments);
   const ExportResult result = export_controller(problem, arguments.out,
                                                 {.parameters = given_parameters(arguments, problem),
                                                  .name = arguments.name,

@@ -8,7 +8,7 @@ namespace gnmpc::cli {
 
 int run_update(const Arguments& arguments) {
   if (Job::rank() != 0) return kSuccess;
-  const Problem problem = Problem::load(arguments.file, arguments.settings);
+  const Problem problem = load_problem(arguments);
   const std::string usual_folder =
       "runs/" + std::filesystem::path(arguments.file).stem().string() + "-update";
   const UpdateResult result = update(problem, arguments.log,

@@ -53,6 +53,7 @@ std::string array_member(std::string_view name, std::span<const double> values) 
     const double value = values[i];
     std::string number =
         std::isinf(value) ? fmt::format("{}__builtin_inf()", value < 0 ? "-" : "") : fmt::format("{}", value);
+    if (std::isnan(value)) number = R"(__builtin_nan(""))";
     if (number.find_first_of(".en") == std::string::npos) number += ".0";
     text += number + ", ";
   }

@@ -238,7 +238,7 @@ std::string example_state(const problem::Model& model) {
 // What the observer expects at first.
 std::string example_readings(const problem::Model& model, std::span<const double> parameters) {
   const problem::Observer& observer = *model.observer;
-  const std::vector<double> signals = runtime::tabulate_signals(model, 0, 1);
+  const std::vector<double> signals = runtime::tabulate_signals(model, 0, 1, 0);
   const double time = 0;
   std::array<std::span<const double>, problem::kGroupCount> variables;
   variables[problem::kParameter] = parameters;

@@ -6,7 +6,7 @@
 // docs/problem-file.md lists them, with those of src/expression.
 namespace gnmpc::problem {
 
-constexpr std::size_t kMaxTomlBytes = std::size_t{32} << 20U;
+constexpr std::size_t kMaxTomlBytes = std::size_t{256} << 20U;
 constexpr std::size_t kMaxTomlValues = 1'000'000;
 constexpr std::size_t kMaxTomlDepth = 16;  // of brackets, and of the parts of a dotted key
 constexpr std::size_t kMaxExtendsDepth = 32;
@@ -14,7 +14,9 @@ constexpr std::size_t kMaxExtendsDepth = 32;
 constexpr std::size_t kMaxTableBytes = std::size_t{256} << 20U;
 constexpr std::size_t kMaxTableColumns = 20'000;
 constexpr std::size_t kMaxScenarioCells = 25'000'000;
-constexpr std::size_t kMaxSignalValues = 400'000;  // of one signal
+constexpr std::size_t kMaxSeriesRows = 5'000'000;
+constexpr std::size_t kMaxSeriesCells = 25'000'000;   // in the columns that are read
+constexpr std::size_t kMaxSignalValues = 10'000'000;  // of one signal
 
 constexpr int kMaxStates = 1'000;  // also of inputs, and of hidden states
 constexpr int kMaxParameters = 10'000;

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <limits>
 #include <optional>
 #include <string>
@@ -53,9 +56,27 @@ struct ParameterBlock {
 };
 
 struct Signal {
+  // A run of missing values in its file.
+  struct Gap {
+    double position;  // in steps
+    std::uint32_t line;
+  };
+
   std::string name;
   Id expression = kNoNode;   // of kTime and kData, or else
-  std::vector<double> rows;  // one per step, the last held
+  std::vector<double> rows;  // one per step, the last held; NaN where one is missing
+  std::string source;        // of the rows, for messages
+  std::vector<Gap> gaps;
+  double row_spacing = 0;  // by the file's times, if it has some that were not used
+
+  // For a step that needs only a likely value: the last row up to it that is not missing, or else the first.
+  [[nodiscard]] double value_near(std::size_t step) const {
+    for (std::size_t row = std::min(step + 1, rows.size()); row-- > 0;) {
+      if (!std::isnan(rows[row])) return rows[row];
+    }
+    const auto found = std::ranges::find_if(rows, [](double value) { return !std::isnan(value); });
+    return found != rows.end() ? *found : 0;
+  }
 };
 
 struct Integrator {
@@ -195,6 +216,8 @@ struct Model {
   std::vector<std::string> training_keys;  // those that the file sets
   std::vector<std::size_t> trained;        // the parameters that training may change, in order
   std::vector<UnusedName> unused_names;
+  std::vector<std::string> notes;     // what was done to read the signals' files
+  std::vector<std::string> warnings;  // about those files
   std::vector<Formula> nonsmooth_formulas;
 
   // Those for which the controller has equations.

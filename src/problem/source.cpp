@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "gnmpc/error.hpp"
 #include "problem/document/fields.hpp"
 #include "problem/document/merging.hpp"
@@ -12,20 +14,23 @@
 #include "problem/parameters.hpp"
 #include "problem/resolve/build.hpp"
 #include "problem/resolve/declarations.hpp"
-#include "problem/resolve/signals.hpp"
+#include "problem/series/signal_table.hpp"
 #include "problem/text/decoding.hpp"
 
 namespace gnmpc::problem {
 
 struct Document {
   Value root;
+  // So that a problem keeps its signals when their files change or go.
+  std::shared_ptr<SignalTables> signal_tables;
 };
 
 namespace {
 
-std::shared_ptr<const Document> share(Value root) {
+std::shared_ptr<const Document> share(
+    Value root, std::shared_ptr<SignalTables> signal_tables = std::make_shared<SignalTables>()) {
   assign_labels(root);
-  return std::make_shared<const Document>(Document{std::move(root)});
+  return std::make_shared<const Document>(Document{std::move(root), std::move(signal_tables)});
 }
 
 }  // namespace
@@ -48,7 +53,9 @@ Source Source::with_settings(std::span<const std::string> settings) const {
   if (settings.empty()) return *this;
   Value root = document_->root;
   for (const std::string& setting : settings) apply_setting(root, setting);
-  return Source(share(std::move(root)));
+  const bool names_a_signal = std::ranges::any_of(
+      settings, [](const std::string& setting) { return setting.starts_with("signals"); });
+  return Source(names_a_signal ? share(std::move(root)) : share(std::move(root), document_->signal_tables));
 }
 
 Source Source::with_parameters(std::span<const double> values) const {
@@ -63,10 +70,10 @@ Source Source::with_parameters(std::span<const double> values) const {
     numbers = numbers_value(numbers, block.shape, values.first(count));
     values = values.subspan(count);
   }
-  return Source(share(std::move(root)));
+  return Source(share(std::move(root), document_->signal_tables));
 }
 
-Model Source::build() const { return build_model(document_->root); }
+Model Source::build() const { return build_model(document_->root, *document_->signal_tables); }
 
 std::string Source::to_toml() const {
   Value root = document_->root;
@@ -74,13 +81,7 @@ std::string Source::to_toml() const {
     root.items.insert(root.items.begin(),
                       {.kind = Value::Kind::kInteger, .integer = kFormat, .key = "format"});
   }
-  if (Value* signals = root.find("signals")) {
-    for (Value& signal : signals->items) {
-      if (!signal.is_table()) continue;
-      const Numbers rows = read_signal_rows(signal);
-      signal.items = {numbers_value({.key = "values"}, rows.shape, rows.values)};
-    }
-  }
+  embed_signals(root, *document_->signal_tables);
   return format_toml(root);
 }
 

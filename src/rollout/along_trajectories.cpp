@@ -18,8 +18,8 @@ std::span<const double> AlongTrajectories::at(const Trajectories& trajectories, 
   const std::size_t width = model_.signals.size();
   if (signals_.size() < (step + 1) * width) {
     const std::size_t known = signals_.size() / width;
-    const std::vector<double> more = runtime::tabulate_signals(model_, static_cast<std::int64_t>(known),
-                                                               static_cast<std::int64_t>(step + 1 - known));
+    const std::vector<double> more = runtime::tabulate_signals(
+        model_, static_cast<std::int64_t>(known), static_cast<std::int64_t>(step + 1 - known), 0);
     signals_.insert(signals_.end(), more.begin(), more.end());
   }
   const auto states = static_cast<std::size_t>(model_.controller_states());

@@ -23,8 +23,10 @@ std::vector<std::size_t> kernel_places(const problem::Model& model) {
 }  // namespace
 
 std::vector<double> signals_of_episode(const problem::Model& model, const Episodes& episodes) {
-  return runtime::tabulate_signals(model, 0,
-                                   std::int64_t{episodes.steps} + (model.mpc ? model.mpc->horizon : 1));
+  const std::int64_t steps = episodes.steps;
+  const std::int64_t count = steps + (model.mpc ? model.mpc->horizon : 1);
+  return runtime::tabulate_signals(model, 0, count,
+                                   model.mpc || model.plant.end_when != problem::kNoNode ? count : steps);
 }
 
 void require_equal_lanes(int lanes) {

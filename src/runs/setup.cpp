@@ -30,6 +30,22 @@ std::string describe_value(const toml::node& node) {
   return fmt::format("{}", node.value_or(0.0));
 }
 
+// FNV-1a.
+struct Digest {
+  std::uint64_t value = 0xcbf29ce484222325;
+
+  void absorb(unsigned char byte) { value = (value ^ byte) * 0x100000001b3; }
+};
+
+// A long signal would otherwise be written out at every checkpoint. Checkpoints of format 1 hold it in full.
+std::string shortened(const std::string& value) {
+  constexpr std::size_t kLongestKept = 10'000;
+  if (value.size() <= kLongestKept) return value;
+  Digest digest;
+  for (const char letter : value) digest.absorb(static_cast<unsigned char>(letter));
+  return fmt::format("a long value with the digest {:016x}", digest.value);
+}
+
 void flatten(const toml::table& table, const std::string& prefix, training::Setup& setup) {
   for (const auto& [key, node] : table) {
     const std::string path = prefix + std::string(key.str());
@@ -37,7 +53,7 @@ void flatten(const toml::table& table, const std::string& prefix, training::Setu
       flatten(*inner, path + '.', setup);
     } else if (path != "training.iterations" && path != "training.max_episodes" &&
                path != "training.validation_episodes") {
-      setup.emplace_back(path, describe_value(node));
+      setup.emplace_back(path, shortened(describe_value(node)));
     }
   }
 }
@@ -48,11 +64,11 @@ std::string describe_order(const std::vector<Variable>& variables) {
   return names;
 }
 
-// The digest is FNV-1a of the values, so the file may move or be reformatted.
+// The digest is of the values, so the file may move or be reformatted.
 std::string describe_scenarios(const problem::Scenarios& scenarios) {
-  std::uint64_t digest = 0xcbf29ce484222325;
+  Digest digest;
   const auto absorb = [&digest](std::uint64_t word) {
-    for (int shift = 0; shift < 64; shift += 8) digest = (digest ^ ((word >> shift) & 0xff)) * 0x100000001b3;
+    for (int shift = 0; shift < 64; shift += 8) digest.absorb(static_cast<unsigned char>(word >> shift));
   };
   for (const problem::Scenarios::Column& column : scenarios.columns) {
     absorb(static_cast<std::uint64_t>(column.target));
@@ -61,7 +77,7 @@ std::string describe_scenarios(const problem::Scenarios& scenarios) {
   for (const double value : scenarios.values)
     absorb(std::isnan(value) ? 1 : std::bit_cast<std::uint64_t>(value));
   return fmt::format("{} episodes of {} rows with the digest {:016x}", scenarios.episodes, scenarios.steps,
-                     digest);
+                     digest.value);
 }
 
 std::string abridged(const std::string& value) {
@@ -83,7 +99,7 @@ training::Setup describe_setup(const Problem& problem) {
 void check_same_setup(const training::Setup& then, const training::Setup& now, const std::string& folder) {
   constexpr std::size_t kLongestList = 8;
   std::map<std::string, std::pair<std::string, std::string>> values;
-  for (const auto& [key, value] : then) values[key].first = value;
+  for (const auto& [key, value] : then) values[key].first = shortened(value);
   for (const auto& [key, value] : now) values[key].second = value;
 
   std::vector<std::string> changes;

@@ -82,6 +82,19 @@ bool read_table(const std::string& bytes) {
   return accepted(as_signal) || scenarios || log;
 }
 
+bool read_series(const std::string& bytes) {
+  const std::string file = scratch().write("series.csv", bytes).string();
+  bool any = false;
+  for (const char* keys : {"column='u', time='t', fill='interpolate'",
+                           "column=2, time=1, resample='interpolate'", "column=[5, 6], time=[1, 2, 3, 4]",
+                           "column='u', time=['d', 't'], date_order='day-first'", "column=2"}) {
+    const std::vector<std::string> settings = {"time_unit=h",
+                                               "signals.s={file='" + file + "', " + keys + "}"};
+    any = accepted([&] { return host().with_settings(settings).build(); }) || any;
+  }
+  return any;
+}
+
 bool read_checkpoint(const std::string& bytes) {
   return accepted([&] {
     const training::Checkpoint checkpoint = training::parse_checkpoint(bytes, "checkpoint.json");
@@ -103,11 +116,9 @@ bool read_report(const std::string& bytes) {
 }  // namespace
 
 bool reader_accepts(const std::string& bytes) {
-  static const std::map<std::string, bool (*)(const std::string&)> readers = {{"expression", read_expression},
-                                                                              {"problem", read_problem},
-                                                                              {"table", read_table},
-                                                                              {"checkpoint", read_checkpoint},
-                                                                              {"report", read_report}};
+  static const std::map<std::string, bool (*)(const std::string&)> readers = {
+      {"expression", read_expression}, {"problem", read_problem},       {"table", read_table},
+      {"series", read_series},         {"checkpoint", read_checkpoint}, {"report", read_report}};
   const char* name = std::getenv("GNMPC_READER");
   if (name == nullptr)
     throw std::invalid_argument("set GNMPC_READER to the name of a folder in tests/fuzz/seeds");

@@ -29,9 +29,11 @@ void spell_out(Value& entry, std::string_view key) {
 void drop_replaced_rows(Value& signal, const Value& overlay) {
   if (!signal.is_table()) return;
   const bool from_file = overlay.find("file") != nullptr;
-  const bool from_values = overlay.find("values") != nullptr;
-  std::erase_if(signal.items,
-                [&](const Value& entry) { return entry.key == "values" ? from_file : from_values; });
+  const bool from_values = overlay.find("values") != nullptr || overlay.find("packed") != nullptr;
+  std::erase_if(signal.items, [&](const Value& entry) {
+    return from_values ||
+           (from_file && (entry.key == "values" || entry.key == "packed" || entry.key == "size"));
+  });
 }
 
 }  // namespace

@@ -10,6 +10,7 @@
 #include "problem/resolve/previous_inputs.hpp"
 #include "problem/resolve/signals.hpp"
 #include "problem/resolve/training_table.hpp"
+#include "problem/series/series_keys.hpp"
 
 namespace gnmpc::problem {
 namespace {
@@ -17,8 +18,10 @@ namespace {
 // A misspelt table would otherwise show up as the names that go missing with it.
 void check_sections(const Value& root) {
   check_format(root);
-  check_keys(root, {"format", "extends", "sample_time", "states", "inputs", "parameters", "define", "ode",
-                    "next", "signals", "plant", "mpc", "policy", "training", "measurements", "observer"});
+  check_keys(root,
+             {"format", "extends", "sample_time", "states", "inputs", "parameters", "define", "ode", "next",
+              "signals", "plant", "mpc", "policy", "training", "measurements", "observer", "time_unit"});
+  read_seconds_per_unit(root);
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
               "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements"});
@@ -92,20 +95,20 @@ void build_up_to_the_plant(Draft& draft, std::size_t disturbances) {
 }
 
 // The states are numbered before any formula is read, and only their formulas give the measurements' sizes.
-std::size_t count_disturbances(const Value& root) {
+std::size_t count_disturbances(const Value& root, SignalTables& signal_tables) {
   if (!is_offset_free(root)) return 0;
-  Draft trial{root};
+  Draft trial{root, signal_tables};
   build_up_to_the_plant(trial, 0);
   return trial.model.measurements.size();
 }
 
 }  // namespace
 
-Model build_model(const Value& root) {
+Model build_model(const Value& root, SignalTables& signal_tables) {
   check_sections(root);
-  Draft draft{root};
+  Draft draft{root, signal_tables};
   Model& model = draft.model;
-  build_up_to_the_plant(draft, count_disturbances(root));
+  build_up_to_the_plant(draft, count_disturbances(root, signal_tables));
   build_controller(draft);
   if (has_observer(root)) build_observer(draft);
   check_remaining_definitions(draft);

@@ -5,7 +5,9 @@
 
 namespace gnmpc::problem {
 
+class SignalTables;
+
 // Checks a merged problem file and resolves its names. Throws InputError.
-Model build_model(const Value& root);
+Model build_model(const Value& root, SignalTables& signal_tables);
 
 }  // namespace gnmpc::problem

@@ -13,10 +13,13 @@
 
 namespace gnmpc::problem {
 
+class SignalTables;
+
 // A model while it is being built, with what the steps of building share. Its members refer to each other,
 // so it must stay where it is.
 struct Draft {
   const Value& root;
+  SignalTables& signal_tables;
   Model model;
   Symbols symbols;
   Facts facts{model};

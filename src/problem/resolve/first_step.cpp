@@ -24,7 +24,7 @@ Quadrature rule_for(const RandomSource& source) {
 
 FirstStep::FirstStep(Model& model) : model_(model) {
   for (const Signal& signal : model.signals)
-    signals_.push_back(signal.rows.empty() ? moments(signal.expression).mean : signal.rows.front());
+    signals_.push_back(signal.rows.empty() ? moments(signal.expression).mean : signal.value_near(0));
   for (const Draw& draw : model.plant.draws) draws_.push_back(with_draws_written_out(draw.value));
 }
 

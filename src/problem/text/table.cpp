@@ -3,8 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
 #include <cmath>
+#include <map>
 
 #include "gnmpc/error.hpp"
 #include "problem/limits.hpp"
@@ -48,12 +50,16 @@ std::size_t count_named(std::span<const std::string_view> cells, std::string_vie
       std::ranges::count_if(cells, [&](std::string_view cell) { return lower_case(cell) == wanted; }));
 }
 
+bool starts_with_a_letter(std::string_view cell) {
+  return !cell.empty() && std::isalpha(static_cast<unsigned char>(cell.front())) != 0;
+}
+
 // Such as #N/A or #DIV/0!. In the first column it must not pass for a comment.
 bool is_spreadsheet_error(std::string_view cell) {
   const auto is_lower_or_space = [](char letter) {
     return letter == ' ' || (letter >= 'a' && letter <= 'z');
   };
-  return cell == "#N/A" ||
+  return cell == "#N/A" || cell == "#n/a" || cell == "#NV" ||
          ((cell.ends_with('!') || cell.ends_with('?')) && std::ranges::none_of(cell, is_lower_or_space));
 }
 
@@ -64,6 +70,7 @@ TableReader::TableReader(const std::filesystem::path& path, std::span<const std:
     : origin_{.name = path.string(), .text = read_text(path, kMaxTableBytes)} {
   find_header(required.empty() ? possible : required);
   if (header_.empty()) throw InputError(fmt::format("{}: the file is empty", origin_.name));
+  width_ = header_.size();
   if (header_.size() > kMaxTableColumns) {
     fail(header_.back(), fmt::format("the table has more than {} columns", kMaxTableColumns));
   }
@@ -73,6 +80,44 @@ TableReader::TableReader(const std::filesystem::path& path, std::span<const std:
     fail(header_.front(), fmt::format("the table has no column '{}'", name),
          near.empty() ? "a row above the numbers must name the columns" : near);
   }
+}
+
+TableReader::TableReader(const std::filesystem::path& path, std::size_t widest)
+    : origin_{.name = path.string(), .text = read_text(path, kMaxTableBytes)} {
+  if (trim(origin_.text).empty()) throw InputError(fmt::format("{}: the file is empty", origin_.name));
+  find_delimiter(widest);
+  if (width_ < widest) fail_at_top(fmt::format("the table has no column {}, only {}", widest, width_));
+}
+
+// The first delimiter that splits most rows with a number into enough cells. A comma may be a decimal mark
+// and a space may part a date from its time, so they come last.
+void TableReader::find_delimiter(std::size_t widest) {
+  constexpr int kRowsLookedAt = 3 * kMostTitleRows;
+  char best = '\n';
+  width_ = 1;
+  for (const char delimiter : std::string_view(";\t|, ")) {
+    delimiter_ = delimiter;
+    offset_ = 0;
+    std::map<std::size_t, int> rows_of_width;
+    int numbered = 0;
+    for (int row = 0; row < kRowsLookedAt && split_row(); ++row) {
+      const auto has_digit = [](std::string_view cell) {
+        return cell.find_first_of("0123456789") != kNowhere;
+      };
+      if (cells_.front().starts_with('#') || std::ranges::none_of(cells_, has_digit)) continue;
+      ++rows_of_width[cells_.size()];
+      numbered += starts_with_a_letter(cells_.front()) ? 0 : 1;
+    }
+    std::pair<int, std::size_t> usual{0, 1};
+    for (const auto& [width, rows] : rows_of_width) usual = std::max(usual, {rows, width});
+    if (usual.second <= width_) continue;
+    width_ = usual.second;
+    best = delimiter;
+    rows_start_with_numbers_ = 2 * numbered > usual.first;
+    if (width_ >= widest) break;
+  }
+  offset_ = 0;
+  delimiter_ = best;
 }
 
 // Of all rows above the numbers, under each delimiter, takes the one with the most required columns and
@@ -163,20 +208,44 @@ std::size_t TableReader::lines_left() const {
 }
 
 bool TableReader::next_row() {
+  while (next_row_of_any_width()) {
+    if (std::ranges::all_of(cells_, &std::string_view::empty)) continue;
+    require_no_extra_cells();
+    return true;
+  }
+  return false;
+}
+
+bool TableReader::next_row_of_any_width() {
+  const std::string_view text = origin_.text;
   while (true) {
-    const std::size_t start = origin_.text.find_first_not_of(" \t", offset_);
-    if (!split_row()) break;
-    const bool blank = std::ranges::all_of(cells_, &std::string_view::empty);
-    if (blank || (origin_.text[start] == '#' && !is_spreadsheet_error(cells_.front()))) continue;
-    for (std::size_t i = header_.size(); i < cells_.size(); ++i) {
-      if (cells_[i].empty()) continue;
-      fail(cells_[i], fmt::format("the row has more cells than the header's {}", header_.size()),
-           delimiter_ == ',' ? "with decimal commas, separate the cells by semicolons" : "");
-    }
+    const std::size_t start = text.find_first_not_of(" \t", offset_);
+    if (start == kNowhere || !split_row()) break;
+    // A table of one column writes its blank cell as "", to tell it from an empty line.
+    const bool quoted_blank = width_ == 1 && text[start] == '"';
+    if (!quoted_blank && std::ranges::all_of(cells_, &std::string_view::empty)) continue;
+    if (text[start] == '#' && !is_spreadsheet_error(cells_.front())) continue;
+    line_ += static_cast<std::uint32_t>(std::ranges::count(text.substr(counted_, start - counted_), '\n'));
+    counted_ = start;
     return true;
   }
   check_decimal_mark();
   return false;
+}
+
+bool TableReader::looks_like_a_title() const {
+  return rows_start_with_numbers_ && starts_with_a_letter(cells_.front()) &&
+         !is_missing_value(cells_.front());
+}
+
+void TableReader::require_no_extra_cells() const {
+  for (std::size_t i = width_; i < cells_.size(); ++i) {
+    if (cells_[i].empty()) continue;
+    fail(cells_[i],
+         fmt::format("the row has more cells than the {} {}", header_.empty() ? "other rows'" : "header's",
+                     width_),
+         delimiter_ == ',' ? "with decimal commas, separate the cells by semicolons" : "");
+  }
 }
 
 std::string_view TableReader::cell(std::size_t column) const {
@@ -184,19 +253,33 @@ std::string_view TableReader::cell(std::size_t column) const {
 }
 
 bool is_missing_value(std::string_view cell) {
-  constexpr std::array<std::string_view, 8> kWords = {"nan",  "-nan", "na",   "n/a",
-                                                      "#n/a", "null", "none", "bad"};
-  return std::ranges::find(kWords, lower_case(cell)) != kWords.end();
+  constexpr std::array<std::string_view, 14> kWords = {"nan",  "-nan", "na",  "n/a",       "n/e",
+                                                       "null", "none", "bad", "bad input", "no data",
+                                                       "-",    "--",   "?",   "missing"};
+  return std::ranges::find(kWords, lower_case(cell)) != kWords.end() ||
+         (cell.starts_with('#') && is_spreadsheet_error(cell));
+}
+
+bool is_number(std::string_view text) { return parse_number(text).has_value(); }
+
+std::string TableReader::name_of(std::size_t column) const {
+  return column < header_.size() ? fmt::format("the column '{}'", header_[column])
+                                 : fmt::format("column {}", column + 1);
+}
+
+std::optional<double> TableReader::number_if_any(std::size_t column) {
+  const std::optional<double> parsed = parse_number(cell(column));
+  if (parsed) note_decimal_mark(cell(column));
+  return parsed;
 }
 
 std::optional<double> TableReader::number(std::size_t column) {
   const std::string_view text = cell(column);
-  if (column >= cells_.size())
-    fail(text, fmt::format("the row ends before the column '{}'", header_[column]));
+  if (column >= cells_.size()) fail(text, "the row ends before " + name_of(column));
   if (text.empty()) return std::nullopt;
   const std::optional<double> parsed = parse_number(text);
   if (!parsed) {
-    fail(text, fmt::format("'{}' in the column '{}' is not a finite number", text, header_[column]),
+    fail(text, fmt::format("'{}' in {} is not a finite number", text, name_of(column)),
          "write it without units or thousands separators");
   }
   note_decimal_mark(text);
@@ -233,6 +316,10 @@ void TableReader::check_decimal_mark() const {
   fail(unexpected.first,
        fmt::format("'{}' could have a decimal mark or a thousands separator", unexpected.first),
        "save the table with commas between cells and decimal points");
+}
+
+void TableReader::fail_at_top(std::string_view cause, std::string_view hint) const {
+  fail(header_.empty() ? std::string_view(origin_.text).substr(0, 0) : header_.front(), cause, hint);
 }
 
 void TableReader::fail(std::string_view part, std::string_view cause, std::string_view hint) const {

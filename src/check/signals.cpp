@@ -1,0 +1,46 @@
+#include "check/signals.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+#include <utility>
+
+namespace gnmpc::checks {
+
+void check_signals(const problem::Model& model, const rollout::Episodes& episodes, CheckResult& result) {
+  // A logger's clock is off by less than this share of a step.
+  constexpr double kSameSpacing = 0.05;
+  for (const std::string& warning : model.warnings) {
+    const std::size_t end = warning.rfind(". ");
+    result.findings.push_back(
+        {Severity::kWarning, "signals", warning.substr(0, end), warning.substr(end + 2)});
+  }
+  const auto needed = static_cast<std::size_t>(episodes.steps);
+  std::string previous;
+  for (const problem::Signal& signal : model.signals) {
+    const std::string name = signal.name.substr(0, signal.name.find('['));
+    if (std::exchange(previous, name) == name) continue;
+    // A table of one row is a constant.
+    if (signal.rows.size() > 1 && signal.rows.size() < needed) {
+      result.findings.push_back(
+          {Severity::kWarning,
+           "signals",
+           fmt::format(
+               "the signal '{}' ends after {} steps and the episodes need {}, so its last value is held",
+               name, signal.rows.size(), needed),
+           "If that is not meant, give a longer table or shorter episodes",
+           {name}});
+    }
+    if (signal.row_spacing > 0 && std::abs(signal.row_spacing / model.sample_time - 1) > kSameSpacing) {
+      result.findings.push_back({Severity::kWarning,
+                                 "signals",
+                                 fmt::format("each row of the signal '{}' counts as a step of {:.6g}, but "
+                                             "the times in its file are {:.6g} apart",
+                                             name, model.sample_time, signal.row_spacing),
+                                 fmt::format("To resample it, name their column in signals.{}.time", name),
+                                 {name}});
+    }
+  }
+}
+
+}  // namespace gnmpc::checks
