@@ -126,6 +126,9 @@ class ProblemBuilder {
   // An episode ends once the condition holds after a step, and that step also earns the final reward.
   void end_when(const Expression& condition);
   void final_reward(const Expression& value);
+  // time() at step 0. A draw is rounded down to a multiple of `every`, unless that is 0.
+  void start_time(double time);
+  void start_time(const Distribution& draw, double every = 0);
   void plant_integrator(const IntegratorOptions& options);
   // `state` may be prev(input). The default is uniform within the bounds.
   void initial(const Expression& state, const Expression& value);

@@ -47,6 +47,8 @@ class Controller {
 
   // From the next step on.
   void set_parameters(const std::vector<double>& parameters);
+  // What time() is at step 0, and so where the signals are read. It is kept by reset().
+  void set_start_time(double time);
   // Replaces a signal by a forecast from the next step on: a value a step, at most horizon + 1 of them, with
   // the last held. No values bring the problem's own back.
   void set_signal(const std::string& name, const std::vector<double>& values);

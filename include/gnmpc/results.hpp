@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -57,6 +58,7 @@ struct FailedSolve {
   std::vector<double> state;
   std::string status;
   std::string message;
+  std::optional<double> start_time = {};  // of its episode, where that varies
 };
 
 // Closed-loop runs, a row per episode and step, in the columns of `--trajectories`.

@@ -49,6 +49,8 @@ class Simulator {
   [[nodiscard]] const Matrix& observations() const;
   // Each plant's prev(u), in the order of Layout::previous_inputs.
   [[nodiscard]] Matrix previous_inputs() const;
+  // What time() was at step 0 of each plant's episode. Empty if the problem and the scenarios give no start.
+  [[nodiscard]] std::vector<double> start_times() const;
   // The length of an episode, from [training] or the scenarios. The plants can be stepped beyond it.
   [[nodiscard]] int episode_steps() const;
 

@@ -236,6 +236,10 @@ void bind_solves(nb::module_& module) {
              const std::vector<double> values = to_vector(parameters);
              self.guarded.use([&](Controller& own) { own.set_parameters(values); });
            })
+      .def("set_start_time",
+           [](BoundController& self, double time) {
+             self.guarded.use([&](Controller& own) { own.set_start_time(time); });
+           })
       .def("set_signal",
            [](BoundController& self, const std::string& name, const VectorArgument& forecast) {
              const std::vector<double> values = to_vector(forecast);
@@ -284,6 +288,8 @@ void bind_simulator(nb::module_& module) {
            [](Bound& self) {
              return to_array(self.use([](Simulator& own) { return own.previous_inputs(); }));
            })
+      .def("start_times",
+           [](Bound& self) { return self.use([](Simulator& own) { return own.start_times(); }); })
       .def("episode_steps",
            [](Bound& self) { return self.use([](Simulator& own) { return own.episode_steps(); }); });
 }

@@ -55,8 +55,14 @@ class _Episodes:
         self._steps += 1
         return self._simulator.observations(), rewards
 
-    def previous_inputs(self) -> Array:
-        return self._simulator.previous_inputs()
+    def first_info(self, problem: Problem) -> dict[str, Any]:
+        """What each episode starts with that its observation does not show."""
+        info: dict[str, Any] = {}
+        if problem.layout.measurements and problem.layout.previous_inputs:
+            info["previous_inputs"] = self._simulator.previous_inputs()
+        if start_times := self._simulator.start_times():
+            info["start_time"] = np.array(start_times)
+        return info
 
     def restart(self, plants: Flags) -> Array:
         """Gives each of these plants the next episode."""
@@ -73,12 +79,6 @@ def _spaces(problem: Problem) -> tuple[Space[Any], Space[Any]]:
     observations = Box(-np.inf, np.inf, (len(observed),), np.float64)
     low, high = np.array([(variable.min, variable.max) for variable in problem.layout.inputs]).T
     return observations, Box(low, high, dtype=np.float64)
-
-
-def _first_info(problem: Problem, previous_inputs: Array) -> dict[str, Any]:
-    """The prev(u) that an episode starts with, where the observation does not have them."""
-    layout = problem.layout
-    return {"previous_inputs": previous_inputs} if layout.measurements and layout.previous_inputs else {}
 
 
 class Environment(gymnasium.Env[Array, ArrayLike]):
@@ -101,10 +101,13 @@ class Environment(gymnasium.Env[Array, ArrayLike]):
         """Starts an episode, and returns its first observation and a dictionary.
 
         With measurements, that has the episode's first prev(u) as "previous_inputs", if there are any.
+        It has "start_time" if the problem or the scenarios give one.
         """
         observations = self._episodes.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
-        return observations[0], _first_info(self.problem, self._episodes.previous_inputs()[0])
+        return observations[0], {
+            key: rows[0] for key, rows in self._episodes.first_info(self.problem).items()
+        }
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Returns the observation, the reward, whether the episode terminated or was truncated, and {}."""
@@ -136,7 +139,7 @@ class VectorEnvironment(VectorEnv[Array, ArrayLike, NDArray[Any]]):
         """Starts an episode in every copy, and returns a row of observations for each."""
         observations = self._episodes.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
-        return observations, _first_info(self.problem, self._episodes.previous_inputs())
+        return observations, self._episodes.first_info(self.problem)
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Flags, Flags, dict[str, Any]]:
         """Takes a row of inputs for each copy."""

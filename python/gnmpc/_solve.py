@@ -182,6 +182,10 @@ class Controller:
         """From the next step on. The problem's own values stand for names that are left out."""
         self._core.set_parameters(self.problem._vector(parameters))
 
+    def set_start_time(self, time: float) -> None:
+        """What time() is at step 0, and so where the signals are read. It is kept by `reset`."""
+        self._core.set_start_time(time)
+
     def set_signal(self, name: str, values: ArrayLike) -> None:
         """A forecast from the next step on: a value a step, at most horizon + 1, with the last held.
 

@@ -77,6 +77,13 @@ void Controller::set_parameters(const std::vector<double>& parameters) {
   contents_->solver.set_parameters(parameters);
 }
 
+void Controller::set_start_time(double time) {
+  if (!contents_->problem.contents().model->can_start_at(time))
+    throw InputError(
+        fmt::format("the start time must be from 0 to {:g} steps, not {}", problem::kMaxStartSteps, time));
+  contents_->solver.set_start_time(time);
+}
+
 void Controller::set_signal(const std::string& name, const std::vector<double>& values) {
   const Layout& layout = contents_->problem.layout();
   const auto found = std::ranges::find(layout.signals, name);

@@ -86,6 +86,7 @@ Matrix Simulator::previous_inputs() const {
   return inputs;
 }
 
+std::vector<double> Simulator::start_times() const { return contents_->plants.start_times(); }
 int Simulator::episode_steps() const { return contents_->episode_steps; }
 
 }  // namespace gnmpc

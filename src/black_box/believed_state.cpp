@@ -4,8 +4,6 @@
 #include <array>
 #include <cmath>
 
-#include "runtime/transcription/signals.hpp"
-
 namespace gnmpc::black_box {
 namespace {
 
@@ -51,19 +49,18 @@ BelievedState::BelievedState(const problem::Model& model, std::span<const double
       equations_(model.graph, model.controller_dynamics()->equations) {}
 
 std::vector<double> BelievedState::operator()(const rollout::ObserverPack& pack, std::size_t lane,
-                                              std::span<const double> input, std::size_t step) {
+                                              std::span<const double> input, double time,
+                                              std::span<const double> signals) {
   const Matrix slopes = pack.slopes(lane);
   const std::vector<double> move =
       least_move(slopes, unexplained(pack.innovation(lane), slopes, pack.gain(lane)), sizes_);
   std::vector<double> state = pack.state(lane);
   for (std::size_t i = 0; i < move.size(); ++i) state[i] += move[i];
-  return is_defined(state, input, step) ? state : pack.state(lane);
+  return is_defined(state, input, time, signals) ? state : pack.state(lane);
 }
 
-bool BelievedState::is_defined(std::span<const double> state, std::span<const double> input,
-                               std::size_t step) {
-  const std::vector<double> signals = runtime::tabulate_signals(model_, static_cast<std::int64_t>(step), 1);
-  const double time = static_cast<double>(step) * model_.sample_time;
+bool BelievedState::is_defined(std::span<const double> state, std::span<const double> input, double time,
+                               std::span<const double> signals) {
   const double stage = 0;
   std::array<std::span<const double>, problem::kGroupCount> variables;
   variables[problem::kState] = state;

@@ -16,10 +16,11 @@ class BelievedState {
 
   // After the pack's step. The estimate itself where the moved one is outside the model's domain.
   std::vector<double> operator()(const rollout::ObserverPack& pack, std::size_t lane,
-                                 std::span<const double> input, std::size_t step);
+                                 std::span<const double> input, double time, std::span<const double> signals);
 
  private:
-  bool is_defined(std::span<const double> state, std::span<const double> input, std::size_t step);
+  bool is_defined(std::span<const double> state, std::span<const double> input, double time,
+                  std::span<const double> signals);
 
   const problem::Model& model_;
   std::span<const double> parameters_;

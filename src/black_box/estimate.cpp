@@ -24,7 +24,7 @@ constexpr double kBiasedExploration = 6;
 Evaluation estimate(const Learner& learner, std::span<const Record> records,
                     std::span<const double> parameters, const rollout::Request& request) {
   const problem::Model& model = learner.kernel->model();
-  rollout::Tally tally = tally_records(records, request);
+  rollout::Tally tally = tally_records(model, records, request);
   if (request.derivatives != Derivatives::kNone && learner.critic) {
     differentiate_by_critic(model, records, request, tally);
   } else if (request.derivatives != Derivatives::kNone) {
@@ -108,6 +108,12 @@ Evaluation run_black_box(const Learner& learner, const HiddenPlant& plant, std::
                          rollout::Request request) {
   const auto began = std::chrono::steady_clock::now();
   if (plant.given != nullptr) {
+    if (learner.kernel->model().draws_start_time) {
+      throw InputError(
+          fmt::format("{}: [plant] start_time is drawn, but a plant of your own cannot be told when its "
+                      "episodes start. Set it to a number",
+                      learner.kernel->model().name));
+    }
     const auto copies = static_cast<std::int64_t>(plant.given->copies());
     request.episodes.count = (request.episodes.count + copies - 1) / copies * copies;
   }

@@ -209,9 +209,13 @@ class Round {
   Matrix actions_;  // the latest
 };
 
-std::vector<Record> numbered_records(const rollout::Episodes& episodes) {
+std::vector<Record> numbered_records(const Player& player) {
+  const rollout::Episodes& episodes = player.request.episodes;
   std::vector<Record> records(static_cast<std::size_t>(episodes.count));
-  for (std::int64_t place = 0; Record & record : records) record.episode = episodes.number(place++);
+  for (std::int64_t place = 0; Record & record : records) {
+    record.episode = episodes.number(place++);
+    record.timetable.start_time = rollout::start_time_of(player.kernel.model(), episodes, record.episode);
+  }
   return records;
 }
 
@@ -238,7 +242,7 @@ void each_pack(const Player& player, std::span<Record> records, const Work& work
 }  // namespace
 
 std::vector<Record> play(const Player& player, Plant& plant) {
-  std::vector<Record> records = numbered_records(player.request.episodes);
+  std::vector<Record> records = numbered_records(player);
   rollout::run_on_threads(player.request.threads, [&] {
     for (std::size_t first = 0; first < records.size(); first += plant.copies())
       Round(player, plant, std::span(records).subspan(first, plant.copies())).run();
@@ -247,7 +251,7 @@ std::vector<Record> play(const Player& player, Plant& plant) {
 }
 
 std::vector<Record> play(const Player& player, const std::shared_ptr<const runtime::Kernel>& plant) {
-  std::vector<Record> records = numbered_records(player.request.episodes);
+  std::vector<Record> records = numbered_records(player);
   each_pack(player, records, [&](std::size_t first, std::span<Record> own) {
     ProblemPlant plants(plant, player, first, own.size());
     Round(player, plants, own).run();
@@ -259,6 +263,7 @@ std::vector<Record> replay(const Player& player, const problem::Log& log) {
   std::vector<Record> records;
   for (const problem::Log::Episode& episode : log.episodes) {
     records.push_back({.episode = episode.number,
+                       .timetable = {player.kernel.model().start_time},
                        .states = episode.states,
                        .actions = episode.actions,
                        .rewards = episode.rewards,

@@ -53,7 +53,8 @@ void Recorder::decide_in_pack(std::size_t number, std::size_t step) {
   // The lane of an episode that has ended keeps its last problem, which is solved at once.
   for (std::size_t lane = 0; lane < own.size(); ++lane) {
     if (goes_on(own[lane]))
-      pack.solver.set_state(lane, row_at(own[lane].states, step), static_cast<std::int64_t>(step));
+      pack.solver.set_state(lane, row_at(own[lane].states, step), own[lane].timetable,
+                            static_cast<std::int64_t>(step));
   }
   pack.solver.solve(own.size(), step > 0, sensitivities_ ? 1 : 0);
   for (std::size_t lane = 0; lane < own.size(); ++lane) {
@@ -70,14 +71,22 @@ void Recorder::estimate(Pack& pack, std::span<Record> own, std::size_t step) con
     return step == 0 ? std::span(record.first_input) : row_at(record.actions, step - 1);
   };
   if (std::ranges::all_of(own, [&](const Record& record) { return readings(record).empty(); })) return;
+  std::vector<double> times(own.size());
+  std::vector<std::vector<double>> signals(own.size());
   for (std::size_t lane = 0; lane < own.size(); ++lane) {
-    if (!readings(own[lane]).empty()) pack.observer->set_lane(lane, applied(own[lane]), readings(own[lane]));
+    if (readings(own[lane]).empty()) continue;
+    times[lane] = own[lane].timetable.time(kernel_.model(), static_cast<std::int64_t>(step));
+    signals[lane] =
+        runtime::tabulate_signals(kernel_.model(), own[lane].timetable, static_cast<std::int64_t>(step), 1);
+    pack.observer->set_lane(lane, applied(own[lane]), readings(own[lane]), times[lane], signals[lane]);
   }
   pack.observer->observe(own.size(), static_cast<std::int64_t>(step));
   for (std::size_t lane = 0; lane < own.size(); ++lane) {
     Record& record = own[lane];
     if (readings(record).empty()) continue;
-    const auto believed = [&] { return (*pack.believed_state)(*pack.observer, lane, applied(record), step); };
+    const auto believed = [&] {
+      return (*pack.believed_state)(*pack.observer, lane, applied(record), times[lane], signals[lane]);
+    };
     if (step == record.readings.rows) {
       record.final_state = believed();
       continue;
@@ -107,7 +116,8 @@ void Recorder::keep_decision(const Pack& pack, std::size_t lane, Record& record)
   append_row(record.sensitivities, row);
 }
 
-rollout::Tally tally_records(std::span<const Record> records, const rollout::Request& request) {
+rollout::Tally tally_records(const problem::Model& model, std::span<const Record> records,
+                             const rollout::Request& request) {
   rollout::Tally tally;
   for (const Record& record : records) {
     double total = 0;
@@ -128,6 +138,8 @@ rollout::Tally tally_records(std::span<const Record> records, const rollout::Req
         out.insert(out.end(), part.begin(), part.end());
       out.push_back(record.rewards[step]);
       if (!record.readings.empty()) std::ranges::copy(row_at(record.readings, step), std::back_inserter(out));
+      if (rollout::shows_time(model, request))
+        out.push_back(record.timetable.time(model, static_cast<std::int64_t>(step)));
     }
     tally.returns.push_back(total);
     if (!record.final_state.empty() && std::ssize(record.rewards) < request.episodes.steps)

@@ -25,6 +25,7 @@ struct Record {
   };
 
   std::int64_t episode = 0;
+  runtime::Timetable timetable;
   Matrix states;  // the controller's; with an observer they are made from the readings
   Matrix actions;
   std::vector<double> rewards;
@@ -80,6 +81,7 @@ class Recorder {
 };
 
 // The returns, counts and failed solves, and if asked for the trajectories.
-rollout::Tally tally_records(std::span<const Record> records, const rollout::Request& request);
+rollout::Tally tally_records(const problem::Model& model, std::span<const Record> records,
+                             const rollout::Request& request);
 
 }  // namespace gnmpc::black_box

@@ -48,8 +48,16 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
   const runtime::LaneArray sensitivities(steps, records.front().sensitivities.columns, lanes);
   const runtime::LaneArray lengths(1, 1, lanes);
   const runtime::LaneArray ended(1, 1, lanes);
+  const runtime::LaneArray start_times(1, 1, lanes);
+  const std::size_t stride = (steps + 1) * model.signals.size();
+  std::vector<double> signals(stride * static_cast<std::size_t>(lanes));
   for (std::size_t lane = 0; lane < records.size(); ++lane) {
     const Record& record = records[lane];
+    start_times(0, 0, lane) = record.timetable.start_time;
+    // The controller has read those that count already.
+    std::ranges::copy(
+        runtime::tabulate_signals(model, record.timetable, 0, static_cast<std::int64_t>(steps) + 1, 0),
+        std::span(signals).subspan(lane * stride).begin());
     lengths(0, 0, lane) = static_cast<double>(record.steps());
     const auto fill = [lane](const runtime::LaneArray& array, std::size_t step,
                              std::span<const double> values) {
@@ -66,9 +74,6 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
     fill(states, record.steps(), record.final_state);
   }
 
-  const std::vector<double> signals = runtime::tabulate_signals(
-      model, 0, static_cast<std::int64_t>(steps) + 1,
-      static_cast<std::int64_t>(steps) + (model.plant.end_when != problem::kNoNode ? 1 : 0));
   const rollout::PackDerivatives derivatives(request, model.parameters.size(), lanes);
   const kernel::RolloutCall call{.lanes = static_cast<int>(records.size()),
                                  .steps = static_cast<int>(steps),
@@ -83,7 +88,9 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
                                  .gauss_newton = derivatives.gauss_newton.data(),
                                  .sensitivities = sensitivities.data(),
                                  .lengths = lengths.data(),
-                                 .ended = ended.data()};
+                                 .ended = ended.data(),
+                                 .start_times = start_times.data(),
+                                 .signal_stride = stride};
   const runtime::AlignedMemory workspace(kernel.entries().rollout_bytes(&numbers.setup(), &call));
   kernel.entries().rollout(&numbers.setup(), &call, workspace.get());
   rollout::Tally tally;

@@ -17,7 +17,6 @@ ValueFeatures::ValueFeatures(const problem::Model& model, std::span<const Record
     : model_(model),
       discount_(discount),
       longest_(std::ranges::max_element(records, {}, &Record::steps)->steps()),
-      signals_(runtime::tabulate_signals(model, 0, static_cast<std::int64_t>(longest_))),
       centres_(coordinates(records.front(), 0)),
       inverse_spreads_(centres_.size()) {
   std::vector<double> sums(centres_.size());
@@ -46,9 +45,9 @@ ValueFeatures::ValueFeatures(const problem::Model& model, std::span<const Record
 std::vector<double> ValueFeatures::coordinates(const Record& record, std::size_t step) const {
   const auto left = static_cast<double>(longest_ - step);
   std::vector<double> values = {discount_ < 1 ? 1 - std::pow(discount_, left) : left};
-  const std::size_t width = model_.signals.size();
-  for (const auto part : {row_at(record.states, step), row_at(record.proposed, step),
-                          std::span(signals_).subspan(step * width, width)}) {
+  const std::vector<double> signals =
+      runtime::tabulate_signals(model_, record.timetable, static_cast<std::int64_t>(step), 1);
+  for (const auto part : {row_at(record.states, step), row_at(record.proposed, step), std::span(signals)}) {
     values.insert(values.end(), part.begin(), part.end());
   }
   return values;

@@ -23,7 +23,6 @@ class ValueFeatures {
   const problem::Model& model_;
   double discount_;
   std::size_t longest_;
-  std::vector<double> signals_;
   std::vector<double> centres_;
   std::vector<double> inverse_spreads_;
   std::size_t size_ = 0;

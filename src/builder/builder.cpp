@@ -219,6 +219,13 @@ void ProblemBuilder::end_when(const Expression& condition) {
   contents_->add("plant", {.key = "end_when", .formula = condition});
 }
 
+void ProblemBuilder::start_time(double time) { contents_->add("plant", {"start_time", to_array_text(time)}); }
+
+void ProblemBuilder::start_time(const Distribution& draw, double every) {
+  contents_->add("plant", {.key = "start_time", .formula = draw.formula});
+  if (every != 0) contents_->add("plant", {"start_every", to_array_text(every)});
+}
+
 void ProblemBuilder::final_reward(const Expression& value) {
   contents_->add("plant", {.key = "final_reward", .formula = value});
 }

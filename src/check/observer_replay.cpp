@@ -22,7 +22,7 @@ void replay_observer(const runtime::Kernel& kernel, std::span<const double> para
         const Visit& visit = own[lane][step];
         const auto previous = std::span(visit.seen).last(model.previous_inputs.size());
         pack.set_lane(lane, step == 0 ? rollout::first_input(model, previous) : own[lane][step - 1].action,
-                      visit.readings);
+                      visit.readings, visit.time, visit.signals);
       }
       pack.observe(own.size(), static_cast<std::int64_t>(step));
       for (std::size_t lane = 0; lane < own.size(); ++lane) {

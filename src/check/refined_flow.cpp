@@ -49,7 +49,7 @@ Matrix RefinedFlow::ends(int refinement) const {
       const Visit& visit = sample_[first + lane];
       for (std::size_t i = 0; i < w.columns(); ++i)
         w(0, i, lane) = i < order_.size() ? state(visit, i) : visit.action[i - order_.size()];
-      time(0, 0, lane) = visit.step * model.sample_time;
+      time(0, 0, lane) = visit.time;
       for (std::size_t i = 0; i < signals.columns(); ++i) signals(0, i, lane) = visit.signals[i];
       for (std::size_t i = 0; i < draws.columns(); ++i) draws(0, i, lane) = visit.draws[i];
     }

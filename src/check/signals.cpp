@@ -5,6 +5,8 @@
 #include <cmath>
 #include <utility>
 
+#include "gnmpc/error.hpp"
+
 namespace gnmpc::checks {
 
 void check_signals(const problem::Model& model, const rollout::Episodes& episodes, CheckResult& result) {
@@ -15,7 +17,19 @@ void check_signals(const problem::Model& model, const rollout::Episodes& episode
     result.findings.push_back(
         {Severity::kWarning, "signals", warning.substr(0, end), warning.substr(end + 2)});
   }
-  const auto needed = static_cast<std::size_t>(episodes.steps);
+  // Of so many drawn starts, the latest is within a thousandth of the end of their range.
+  constexpr std::int64_t kStartsDrawn = 1000;
+  double latest = 0;
+  for (std::int64_t episode = 0; episode < kStartsDrawn && !model.signals.empty(); ++episode) {
+    try {
+      latest = std::max(latest, rollout::start_time_of(model, episodes, episode));
+    } catch (const ComputationError& error) {
+      result.findings.push_back(
+          {Severity::kWarning, "signals", error.what(), "Draw it from a bounded range"});
+      break;
+    }
+  }
+  const std::size_t needed = model.row_at(latest) + static_cast<std::size_t>(episodes.steps);
   std::string previous;
   for (const problem::Signal& signal : model.signals) {
     const std::string name = signal.name.substr(0, signal.name.find('['));

@@ -32,6 +32,7 @@ std::vector<Solution> solve_visits(const Subject& subject, const Sample& episode
   for (const Visit& visit : sample) {
     queries.states.values.insert(queries.states.values.end(), visit.seen.begin(), visit.seen.end());
     queries.steps.push_back(visit.step);
+    queries.start_times.push_back(visit.start_time);
   }
   queries.parameters = Matrix(1, parameters.size());
   queries.parameters.values.assign(parameters.begin(), parameters.end());
@@ -66,6 +67,7 @@ void check_solves(const Evaluation& loop, const Sample& sample, const std::vecto
     if (result.failures.size() == rollout::Tally::kFailuresKept) continue;
     result.failures.push_back(
         {sample[i].episode, sample[i].step, sample[i].seen, solutions[i].status, solutions[i].message});
+    if (sample[i].start_time != 0) result.failures.back().start_time = sample[i].start_time;
   }
   if (failed == 0) {
     result.passed.push_back(fmt::format("all {} solves in the closed loop succeeded, and all {} from cold",

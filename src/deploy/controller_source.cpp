@@ -75,13 +75,17 @@ std::string signal_members(const problem::Model& model) {
       }
     } else {
       tables += array_member(fmt::format("kSignal{}", i), signal.rows);
-      body += fmt::format("    out[{0}] = kSignal{0}[min<std::int64_t>(step, {1})];\n", i,
-                          signal.rows.size() - 1);
+      body +=
+          fmt::format("    out[{0}] = kSignal{0}[min<std::int64_t>(row, {1})];\n", i, signal.rows.size() - 1);
     }
   }
-  if (!formulas.empty()) body += "    const V time = static_cast<double>(step) * kSampleTime;\n";
+  if (!tables.empty())
+    body.insert(0,
+                "    const auto row = static_cast<std::int64_t>(start_time / kSampleTime + 1e-6) + step;\n");
+  if (!formulas.empty()) body += "    const V time = start_time + static_cast<double>(step) * kSampleTime;\n";
   body += runtime::CodeWriter(model.graph, false).write(formulas, known).text;
-  return fmt::format("{}  static void signals(std::int64_t step, V* out) {{\n{}  }}\n", tables, body);
+  return fmt::format("{}  static void signals(double start_time, std::int64_t step, V* out) {{\n{}  }}\n",
+                     tables, body);
 }
 
 std::string numbers_struct(const problem::Model& model, const runtime::StandaloneModel& standalone,
@@ -90,9 +94,10 @@ std::string numbers_struct(const problem::Model& model, const runtime::Standalon
   return fmt::format(
              "struct Numbers {{\n  using V = double;\n  static constexpr int kHorizon = {}, kMaxIterations = "
              "{};\n"
-             "  static constexpr double kSampleTime = {:.17e};\n",
-             model.mpc ? model.mpc->horizon : 0, model.mpc ? model.mpc->max_iterations : 0,
-             model.sample_time) +
+             "  static constexpr double kSampleTime = {:.17e}, kStartTime = {:.17e}, kLatestStart = "
+             "{:.17e};\n",
+             model.mpc ? model.mpc->horizon : 0, model.mpc ? model.mpc->max_iterations : 0, model.sample_time,
+             model.start_time, problem::kMaxStartSteps * model.sample_time) +
          array_member("kParameters", parameters) + array_member("kData", standalone.data) +
          array_member("kSpread", scales.spread) + array_member("kRange", scales.range) +
          array_member("kInputMin", scales.input_min) + array_member("kInputMax", scales.input_max) +

@@ -57,15 +57,18 @@ void {name}_reset(void* memory);
  * after a failure it is that of the solver's last plan, or without one the action before. */
 int {name}_step(void* memory, const double* {given}, double* action);
 {observer_declarations}
-/* Begins a new episode at step 0, with the exported signals. Keeps the parameters and the iteration limit. */
+/* Begins a new episode at step 0, with the exported signals. Keeps the settings below. */
 void {name}_restart(void* memory);
 
-/* These three take effect at the next step. They return 0, or {name}_BAD_ARGUMENT and change nothing. */
+/* These four take effect at the next step. They return 0, or {name}_BAD_ARGUMENT and change nothing. */
 int {name}_set_parameters(void* memory, const double* parameters);
 
 /* A forecast of one signal: a value a step, at most {name}_HORIZON + 1 of them, with the last held. A count of 0
  * brings the exported signal back. */
 int {name}_set_signal(void* memory, int signal, const double* values, int count);
+
+/* What time() is at step 0, and so where the exported signals are read. */
+int {name}_set_start_time(void* memory, double time);
 
 /* A step ends after so many iterations, and the next goes on with that solve. 0 is the solver's own 750. */
 int {name}_set_iteration_limit(void* memory, int limit);
@@ -103,6 +106,8 @@ int {name}_set_parameters(void* memory, const double* parameters) {{
 int {name}_set_signal(void* memory, int signal, const double* values, int count) {{
   return Exported::in(memory).set_signal(signal, values, count);
 }}
+
+int {name}_set_start_time(void* memory, double time) {{ return Exported::in(memory).set_start_time(time); }}
 
 int {name}_set_iteration_limit(void* memory, int limit) {{
   return Exported::in(memory).set_iteration_limit(limit);
@@ -238,8 +243,8 @@ std::string example_state(const problem::Model& model) {
 // What the observer expects at first.
 std::string example_readings(const problem::Model& model, std::span<const double> parameters) {
   const problem::Observer& observer = *model.observer;
-  const std::vector<double> signals = runtime::tabulate_signals(model, 0, 1, 0);
-  const double time = 0;
+  const std::vector<double> signals = runtime::tabulate_signals(model, {model.start_time}, 0, 1, 0);
+  const double time = model.start_time;
   std::array<std::span<const double>, problem::kGroupCount> variables;
   variables[problem::kParameter] = parameters;
   variables[problem::kData] = model.data;

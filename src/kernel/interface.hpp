@@ -89,7 +89,7 @@ struct RolloutCall {
   int exact_curvature;
   double discount;
   double damping;
-  const double* signals;       // shared: [step][signal], to the end of the last horizon
+  const double* signals;       // no lanes: [step][signal], to the end of the last horizon
   const double* draws;         // [step][draw]
   const double* noise;         // [step][integrated state]
   const double* sensor_noise;  // [step][measurement], or without any [step][shared state]
@@ -115,14 +115,17 @@ struct RolloutCall {
   const double* first_input;  // shared: before step 0, of the inputs that have no prev(u)
   double* readings;           // [step][measurement]
   double* estimates;          // [step][controller's state]
+
+  const double* start_times;  // time() at step 0; null for 0
+  std::size_t signal_stride;  // from one lane's signals to the next's; 0 if they share them
 };
 
-// One step of the observer. Its lanes are all at the same time.
+// One step of the observer.
 struct ObserveCall {
   int lanes;
   int first;
-  double time;
-  const double* signals;   // shared
+  const double* time;
+  const double* signals;
   const double* applied;   // [input]: since the step before
   const double* readings;  // NaN where one is missing
 

@@ -25,6 +25,7 @@ constexpr int kMaxHorizon = 10'000;
 constexpr int kMaxSolverIterations = 1'000'000;
 constexpr int kMaxIntegratorSteps = 1'000;
 constexpr int kMaxRadauStages = 5;
+constexpr double kMaxStartSteps = 1e12;   // so that a step still changes time()
 constexpr int kMaxCount = 1'000'000'000;  // of iterations, episodes and steps
 
 }  // namespace gnmpc::problem

@@ -10,6 +10,7 @@
 
 #include "expression/derivatives.hpp"
 #include "gnmpc/settings.hpp"
+#include "problem/limits.hpp"
 
 // A problem with every name resolved and every vector taken apart into scalars.
 namespace gnmpc::problem {
@@ -171,7 +172,15 @@ struct Plant {
   std::vector<Id> sensor_noise;  // per measurement, or without any per shared state; likewise
   std::vector<Id> measurements;  // they read what the reward may, kInput aside
   std::vector<RandomSource> random_sources;
+  // time() at step 0, of kRandom and kData; kNoNode if the file has none. It is rounded down to a multiple of
+  // `start_every`, unless that is 0.
+  Id start_time = kNoNode;
+  double start_every = 0;
   bool black_box = false;  // training may run it, but not differentiate it
+
+  [[nodiscard]] double rounded_start(double time) const {
+    return start_every > 0 ? start_every * std::floor(time / start_every + 1e-9) : time;
+  }
 };
 
 // A name that the file declares and nothing reads.
@@ -193,6 +202,8 @@ struct Model {
   std::string name;  // the file's name, for messages
   expression::Graph graph;
   double sample_time = 1;
+  double start_time = 0;  // Plant::start_time, unless that is drawn
+  bool draws_start_time = false;
 
   // The shared states, the controller's own, prev(u), then the plant's hidden states. The controller has the
   // first three kinds, and the plant all but the second.
@@ -227,6 +238,13 @@ struct Model {
   }
   [[nodiscard]] bool is_own_state(int state) const {
     return state >= shared_states && state < modelled_states();
+  }
+  // The row of the signals' tables that holds at this time. The margin is for times such as 0.3 / 0.1.
+  [[nodiscard]] std::size_t row_at(double time) const {
+    return static_cast<std::size_t>(time / sample_time + 1e-6);
+  }
+  [[nodiscard]] bool can_start_at(double time) const {
+    return time >= 0 && time <= kMaxStartSteps * sample_time;
   }
   // Null for a policy that has no observer.
   [[nodiscard]] const Dynamics* controller_dynamics() const {

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 
@@ -30,6 +31,7 @@ struct Candidates {
     for (int i = 0; const Measurement& measurement : model.measurements)
       add("sensor_noise(" + measurement.name + ")", {Target::kSensorNoise, i++}, true);
     for (int i = 0; const Draw& draw : model.plant.draws) add(draw.name, {Target::kDraw, i++}, draw.per_step);
+    if (std::ranges::count(names, "start_time") == 0) add("start_time", {Target::kStartTime, 0}, false);
   }
 
   void add(std::string name, Scenarios::Column meaning, bool each_step) {
@@ -58,6 +60,17 @@ std::int64_t common_length(const StepTable& table) {
 
 }  // namespace
 
+bool Scenarios::has_start_times() const {
+  return std::ranges::count(columns, Target::kStartTime, &Column::target) > 0;
+}
+
+double Scenarios::start_time(std::int64_t episode) const {
+  const auto column = std::ranges::find(columns, Target::kStartTime, &Column::target);
+  if (column == columns.end()) return std::numeric_limits<double>::quiet_NaN();
+  return values[static_cast<std::size_t>(episode % episodes * steps) * columns.size() +
+                static_cast<std::size_t>(column - columns.begin())];
+}
+
 Scenarios read_scenarios(const std::filesystem::path& path, const Model& model) {
   const Candidates candidates(model);
   StepTable table(path, candidates.names);
@@ -81,6 +94,10 @@ Scenarios read_scenarios(const std::filesystem::path& path, const Model& model) 
         table.fail_at_row(row, fmt::format("'{}' is drawn once per episode, but here it differs from step 0",
                                            table.heading(i)));
       }
+      if (scenarios.columns[i].target == Target::kStartTime && !std::isnan(value) &&
+          !model.can_start_at(value))
+        table.fail_at_row(
+            row, fmt::format("start_time must be from 0 to {:g} steps, not {}", kMaxStartSteps, value));
       scenarios.values.push_back(counts ? value : std::numeric_limits<double>::quiet_NaN());
     }
   }

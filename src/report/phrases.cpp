@@ -24,9 +24,11 @@ std::string failures_text(std::span<const FailedSolve> failures, const std::stri
   std::string text = "\nFailed solves, from the earliest:\n";
   for (const FailedSolve& failure : failures.first(std::min(failures.size(), kListedFailures))) {
     text += fmt::format("  episode {}, step {}: {}\n", failure.episode, failure.step, failure.status);
+    const std::string start =
+        failure.start_time ? fmt::format(" --set plant.start_time={}", *failure.start_time) : "";
     text += solve_command.empty() ? fmt::format("    at the state {}\n", fmt::join(failure.state, ", "))
-                                  : fmt::format("    {} --step {} --state {}\n", solve_command, failure.step,
-                                                fmt::join(failure.state, ","));
+                                  : fmt::format("    {} --step {} --state {}\n", solve_command + start,
+                                                failure.step, fmt::join(failure.state, ","));
   }
   return text;
 }

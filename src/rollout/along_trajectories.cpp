@@ -1,5 +1,6 @@
 #include "rollout/along_trajectories.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "runtime/transcription/signals.hpp"
@@ -14,16 +15,12 @@ std::span<const double> AlongTrajectories::at(const Trajectories& trajectories, 
                                               std::span<const double> parameters, int stage) {
   const std::span<const double> cells =
       std::span(trajectories.rows.values).subspan(row * trajectories.rows.columns);
-  const auto step = static_cast<std::size_t>(cells[kStepColumn]);
-  const std::size_t width = model_.signals.size();
-  if (signals_.size() < (step + 1) * width) {
-    const std::size_t known = signals_.size() / width;
-    const std::vector<double> more = runtime::tabulate_signals(
-        model_, static_cast<std::int64_t>(known), static_cast<std::int64_t>(step + 1 - known), 0);
-    signals_.insert(signals_.end(), more.begin(), more.end());
-  }
+  const auto place = static_cast<std::size_t>(std::ranges::find(trajectories.columns, kTimeColumn) -
+                                              trajectories.columns.begin());
+  const double time =
+      place < trajectories.columns.size() ? cells[place] : cells[kStepColumn] * model_.sample_time;
+  const std::vector<double> signals = runtime::tabulate_signals(model_, {time}, 0, 1, 0);
   const auto states = static_cast<std::size_t>(model_.controller_states());
-  const double time = cells[kStepColumn] * model_.sample_time;
   const double stage_number = stage;
 
   std::array<std::span<const double>, problem::kGroupCount> variables;
@@ -31,7 +28,7 @@ std::span<const double> AlongTrajectories::at(const Trajectories& trajectories, 
   variables[problem::kInput] = cells.subspan(kFirstStateColumn + states, model_.inputs.size());
   variables[problem::kParameter] = parameters;
   variables[problem::kData] = model_.data;
-  variables[problem::kSignal] = std::span(signals_).subspan(step * width, width);
+  variables[problem::kSignal] = signals;
   variables[problem::kTime] = {&time, 1};
   variables[problem::kStage] = {&stage_number, 1};
   return program_.run(variables);

@@ -12,6 +12,8 @@ namespace gnmpc::rollout {
 // The columns of a trajectory: the episode, the step, then the controller's states and the inputs.
 constexpr std::size_t kStepColumn = 1;
 constexpr std::size_t kFirstStateColumn = 2;
+// It follows all the others, where episodes have a start time.
+constexpr const char* kTimeColumn = "time()";
 
 // Evaluates some of the controller's formulas at the states and actions of a closed loop.
 class AlongTrajectories {
@@ -27,7 +29,6 @@ class AlongTrajectories {
  private:
   const problem::Model& model_;
   expression::Program program_;
-  std::vector<double> signals_;  // [step][signal], as far as needed so far
 };
 
 }  // namespace gnmpc::rollout

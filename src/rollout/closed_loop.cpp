@@ -40,8 +40,7 @@ struct Reduction {
 Tally run_own_packs(const runtime::Kernel& kernel, std::span<const double> parameters,
                     const Request& request) {
   const runtime::Numbers numbers(kernel, parameters);
-  const std::vector<double> signals = signals_of_episode(kernel.model(), request.episodes);
-  Runners runners([&] { return std::make_unique<PackRunner>(kernel, numbers, request, signals); });
+  Runners runners([&] { return std::make_unique<PackRunner>(kernel, numbers, request); });
   const std::int64_t packs = (request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
   const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),
                                              packs * (rank() + 1) / rank_count());

@@ -37,6 +37,11 @@ struct Request {
   }
 };
 
+// Whether the trajectories end in a column time().
+inline bool shows_time(const problem::Model& model, const Request& request) {
+  return has_start_times(model, request.episodes);
+}
+
 // Runs the closed loop. Throws ComputationError if the plant, the reward or a derivative is not finite,
 // and InputError if the problem lacks a reward or an initial value. In an MPI job every rank calls it,
 // and every rank gets the whole result.

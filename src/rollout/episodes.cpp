@@ -26,6 +26,37 @@ Episodes validation_episodes(const Episodes& training, std::int64_t count) {
       .count = count, .steps = training.steps, .seed = training.seed, .batch = Episodes::kValidationBatch};
 }
 
+bool start_times_vary(const problem::Model& model, const Episodes& episodes) {
+  return model.draws_start_time || (episodes.scenarios && episodes.scenarios->has_start_times());
+}
+
+bool has_start_times(const problem::Model& model, const Episodes& episodes) {
+  return model.plant.start_time != problem::kNoNode || start_times_vary(model, episodes);
+}
+
+double start_time_of(const problem::Model& model, const Episodes& episodes, std::int64_t episode) {
+  if (episodes.scenarios && !std::isnan(episodes.scenarios->start_time(episode)))
+    return episodes.scenarios->start_time(episode);
+  if (!model.draws_start_time) return model.start_time;
+  std::vector<double> random;
+  for (const problem::RandomSource& source : model.plant.random_sources) {
+    const RandomKey key = RandomKey(episodes.seed)
+                              .with(episodes.batch)
+                              .with(source.key)
+                              .with(static_cast<std::uint64_t>(episode));
+    random.push_back(source.normal ? key.normal() : key.uniform());
+  }
+  std::array<std::span<const double>, problem::kGroupCount> variables;
+  variables[problem::kData] = model.data;
+  variables[problem::kRandom] = random;
+  const double time = model.plant.rounded_start(
+      expression::Program(model.graph, {&model.plant.start_time, 1}).run(variables)[0]);
+  if (model.can_start_at(time)) return time;
+  throw ComputationError(fmt::format(
+      "{}: episode {} draws the start time {:.6g}. [plant] start_time must be from 0 to {:g} steps",
+      model.name, episode, time, problem::kMaxStartSteps));
+}
+
 EpisodeDrawer::EpisodeDrawer(const problem::Model& model, Episodes episodes)
     : model_(&model),
       episodes_(std::move(episodes)),
@@ -85,8 +116,7 @@ std::vector<double>& EpisodeDrawer::values_of(Target target) {
   return target == Target::kNoise ? noise_ : sensor_noise_;
 }
 
-void EpisodeDrawer::draw(std::int64_t episode, int step, std::span<const double> signals) {
-  const double time = step * model_->sample_time;
+void EpisodeDrawer::draw(std::int64_t episode, int step, double time, std::span<const double> signals) {
   std::array<std::span<const double>, problem::kGroupCount> variables;
   variables[problem::kData] = model_->data;
   variables[problem::kSignal] = signals;

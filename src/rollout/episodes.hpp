@@ -36,14 +36,20 @@ Episodes training_episodes(const problem::Model& model, std::shared_ptr<const pr
 // Drawn ones that never steer training, as long as those of training.
 Episodes validation_episodes(const Episodes& training, std::int64_t count);
 
+bool has_start_times(const problem::Model& model, const Episodes& episodes);
+// Whether they differ from episode to episode.
+bool start_times_vary(const problem::Model& model, const Episodes& episodes);
+// time() at that episode's step 0. Throws ComputationError if it is drawn below 0.
+double start_time_of(const problem::Model& model, const Episodes& episodes, std::int64_t episode);
+
 // Draws one episode at a time, taking from the scenarios what they give. Each thread needs its own.
 class EpisodeDrawer {
  public:
   // Throws InputError if a state has no initial value.
   EpisodeDrawer(const problem::Model& model, Episodes episodes);
 
-  // Draws a step of the episode, whose signals are given. The steps come in order, from 0.
-  void draw(std::int64_t episode, int step, std::span<const double> signals);
+  // Draws a step of the episode, whose time and signals are given. The steps come in order, from 0.
+  void draw(std::int64_t episode, int step, double time, std::span<const double> signals);
 
   // Of that step, as Plant has them; `initial` is set by step 0.
   [[nodiscard]] const std::vector<double>& initial() const { return initial_; }

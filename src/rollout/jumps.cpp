@@ -141,7 +141,7 @@ class Crossing {
     std::vector<double> action = mix(&Visit::action);
     for (std::size_t i = 0; i < action.size(); ++i)
       action[i] = std::clamp(action[i], model_.inputs[i].min, model_.inputs[i].max);
-    const double time = from.step * model_.sample_time;
+    const double time = from.time;
     std::array<std::span<const double>, problem::kGroupCount> variables;
     variables[problem::kState] = state;
     variables[problem::kInput] = action;

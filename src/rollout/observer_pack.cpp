@@ -2,8 +2,6 @@
 
 #include <array>
 
-#include "runtime/transcription/signals.hpp"
-
 namespace gnmpc::rollout {
 
 ObserverPack::ObserverPack(const runtime::Kernel& kernel, const runtime::Numbers& numbers, bool sensitivities)
@@ -12,6 +10,8 @@ ObserverPack::ObserverPack(const runtime::Kernel& kernel, const runtime::Numbers
       sensitivities_(sensitivities),
       estimated_(static_cast<std::size_t>(kernel.model().modelled_states())),
       measurements_(kernel.model().measurements.size()),
+      time_(1, 1, kernel.lanes()),
+      signals_(1, kernel.model().signals.size(), kernel.lanes()),
       applied_(1, kernel.model().inputs.size(), kernel.lanes()),
       readings_(1, measurements_, kernel.lanes()),
       state_(1, static_cast<std::size_t>(kernel.model().controller_states()), kernel.lanes()),
@@ -25,17 +25,18 @@ ObserverPack::ObserverPack(const runtime::Kernel& kernel, const runtime::Numbers
       workspace_(kernel.entries().observe_bytes) {}
 
 void ObserverPack::set_lane(std::size_t lane, std::span<const double> applied,
-                            std::span<const double> readings) {
+                            std::span<const double> readings, double time, std::span<const double> signals) {
+  time_(0, 0, lane) = time;
+  for (std::size_t i = 0; i < signals_.columns(); ++i) signals_(0, i, lane) = signals[i];
   for (std::size_t i = 0; i < applied.size(); ++i) applied_(0, i, lane) = applied[i];
   for (std::size_t i = 0; i < readings.size(); ++i) readings_(0, i, lane) = readings[i];
 }
 
-void ObserverPack::observe(std::size_t lanes, std::int64_t step, std::span<const double> signals) {
-  const std::vector<double> own = runtime::tabulate_signals(kernel_.model(), step, signals.empty() ? 1 : 0);
+void ObserverPack::observe(std::size_t lanes, std::int64_t step) {
   const kernel::ObserveCall call{.lanes = static_cast<int>(lanes),
                                  .first = step == 0 ? 1 : 0,
-                                 .time = static_cast<double>(step) * kernel_.model().sample_time,
-                                 .signals = signals.empty() ? own.data() : signals.data(),
+                                 .time = time_.data(),
+                                 .signals = signals_.data(),
                                  .applied = applied_.data(),
                                  .readings = readings_.data(),
                                  .state = state_.data(),

@@ -16,9 +16,10 @@ class ObserverPack {
   ObserverPack(const runtime::Kernel& kernel, const runtime::Numbers& numbers, bool sensitivities);
 
   // `applied` is the input since the step before. A lane that is not set again gets the same once more.
-  void set_lane(std::size_t lane, std::span<const double> applied, std::span<const double> readings);
-  // The steps come in order, and step 0 starts anew. Without `signals` they are the problem's own.
-  void observe(std::size_t lanes, std::int64_t step, std::span<const double> signals = {});
+  void set_lane(std::size_t lane, std::span<const double> applied, std::span<const double> readings,
+                double time, std::span<const double> signals);
+  // The steps come in order, and step 0 starts anew.
+  void observe(std::size_t lanes, std::int64_t step);
 
   // The controller's states.
   [[nodiscard]] std::vector<double> state(std::size_t lane) const { return state_.matrix(lane); }
@@ -43,8 +44,8 @@ class ObserverPack {
   const runtime::Numbers& numbers_;
   bool sensitivities_;
   std::size_t estimated_, measurements_;
-  runtime::LaneArray applied_, readings_, state_, fault_, transition_, slopes_, gain_, innovation_, surprise_,
-      d_parameters_;
+  runtime::LaneArray time_, signals_, applied_, readings_, state_, fault_, transition_, slopes_, gain_,
+      innovation_, surprise_, d_parameters_;
   runtime::AlignedMemory workspace_;
 };
 

@@ -55,24 +55,18 @@ void OpenLoop::reset(std::uint64_t seed, std::int64_t first_episode) {
     episodes_.seed = seed;
     std::ranges::fill(drawers_, EpisodeDrawer(kernel_->model(), episodes_));
   }
-  tabulate_signals_to(0);
-  for (std::size_t plant = 0; plant < drawers_.size(); ++plant) {
-    clocks_[plant] = {episodes_.number(first_episode + static_cast<std::int64_t>(plant)), 0};
-    ended_[plant] = false;
-    observe(plant);
-  }
+  for (std::size_t plant = 0; plant < drawers_.size(); ++plant)
+    start(plant, first_episode + static_cast<std::int64_t>(plant));
   require_finite_states();
 }
 
 void OpenLoop::restart(std::size_t plant, std::int64_t episode) {
-  clocks_[plant] = {episodes_.number(episode), 0};
-  ended_[plant] = false;
-  observe(plant);
+  start(plant, episode);
   require_finite_state(plant);
 }
 
 std::vector<double> OpenLoop::step(const Matrix& actions) {
-  tabulate_signals_to(std::ranges::max(clocks_, {}, &Clock::step).step + 1);
+  for (std::size_t plant = 0; plant < clocks_.size(); ++plant) tabulate_signals(plant);
   if (packs_.size() <= kPacksPerTask) {
     advance(0, packs_.size(), actions);
   } else {
@@ -97,26 +91,41 @@ std::vector<double> OpenLoop::step(const Matrix& actions) {
   return rewards;
 }
 
-std::span<const double> OpenLoop::signals_from(int step) const {
-  return std::span(signals_).subspan(static_cast<std::size_t>(step) * kernel_->model().signals.size());
+void OpenLoop::start(std::size_t plant, std::int64_t episode) {
+  const std::int64_t number = episodes_.number(episode);
+  clocks_[plant] = {number, start_time_of(kernel_->model(), episodes_, number)};
+  ended_[plant] = false;
+  tabulate_signals(plant);
+  observe(plant);
 }
 
-void OpenLoop::tabulate_signals_to(int step) {
-  const std::size_t width = kernel_->model().signals.size();
-  if (width == 0) return;
-  const auto known = static_cast<std::int64_t>(signals_.size() / width);
-  if (known > step) return;
-  const std::vector<double> more = runtime::tabulate_signals(kernel_->model(), known, step + 1 - known);
-  signals_.insert(signals_.end(), more.begin(), more.end());
+std::vector<double> OpenLoop::start_times() const {
+  if (!has_start_times(kernel_->model(), episodes_)) return {};
+  std::vector<double> times(clocks_.size());
+  std::ranges::transform(clocks_, times.begin(), &Clock::start_time);
+  return times;
+}
+
+double OpenLoop::time(std::size_t plant) const {
+  return clocks_[plant].start_time + clocks_[plant].step * kernel_->model().sample_time;
+}
+
+// The next row may be missing from a table, as long as it serves only an episode's last observation.
+void OpenLoop::tabulate_signals(std::size_t plant) {
+  const problem::Model& model = kernel_->model();
+  Clock& clock = clocks_[plant];
+  if (!model.signals.empty())
+    clock.signals = runtime::tabulate_signals(model, {clock.start_time}, clock.step, 2,
+                                              model.plant.end_when != problem::kNoNode ? 2 : 1);
 }
 
 // Draws the current step. Row 0 of the pack's states becomes the plant's state at that step.
 void OpenLoop::observe(std::size_t plant) {
   const Pack& pack = packs_[plant / lanes_];
   const std::size_t lane = plant % lanes_;
-  const auto [episode, step] = clocks_[plant];
+  const int step = clocks_[plant].step;
   EpisodeDrawer& drawer = drawers_[plant];
-  drawer.draw(episode, step, signals_from(step));
+  drawer.draw(clocks_[plant].episode, step, time(plant), clocks_[plant].signals);
   for (std::size_t i = 0; i < pack.draws.columns(); ++i) pack.draws(0, i, lane) = drawer.draws()[i];
   for (std::size_t place = 0; place < state_order_.size(); ++place) {
     const auto state = static_cast<std::size_t>(state_order_[place]);
@@ -136,13 +145,13 @@ void OpenLoop::measure(std::size_t plant) {
   for (std::size_t place = 0; place < state_order_.size(); ++place)
     state[static_cast<std::size_t>(state_order_[place])] =
         packs_[plant / lanes_].states(0, place, plant % lanes_);
-  const double time = clocks_[plant].step * model.sample_time;
+  const double now = time(plant);
   std::array<std::span<const double>, problem::kGroupCount> variables;
   variables[problem::kState] = state;
   variables[problem::kData] = model.data;
-  variables[problem::kSignal] = signals_from(clocks_[plant].step);
+  variables[problem::kSignal] = clocks_[plant].signals;
   variables[problem::kDraw] = drawers_[plant].draws();
-  variables[problem::kTime] = {&time, 1};
+  variables[problem::kTime] = {&now, 1};
   const std::span<const double> readings = sensors_[plant].run(variables);
   for (std::size_t k = 0; k < readings.size(); ++k)
     observations_(plant, k) = readings[k] + drawers_[plant].sensor_noise()[k];
@@ -161,6 +170,7 @@ void OpenLoop::advance(std::size_t first_pack, std::size_t end_pack, const Matri
   const problem::Model& model = kernel_->model();
   const runtime::AlignedMemory workspace(kernel_->entries().plant_bytes);
   std::vector<double> times(lanes_);
+  std::vector<double> start_times(lanes_);
   std::vector<const double*> signals(lanes_);
   for (std::size_t number = first_pack; number < end_pack; ++number) {
     const Pack& pack = packs_[number];
@@ -168,7 +178,8 @@ void OpenLoop::advance(std::size_t first_pack, std::size_t end_pack, const Matri
     const std::size_t lanes = std::min(lanes_, drawers_.size() - first);
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       times[lane] = clocks_[first + lane].step * model.sample_time;
-      signals[lane] = signals_from(clocks_[first + lane].step).data();
+      start_times[lane] = clocks_[first + lane].start_time;
+      signals[lane] = clocks_[first + lane].signals.data();
       for (std::size_t i = 0; i < actions.columns; ++i)
         pack.actions(0, i, lane) =
             std::clamp(actions(first + lane, i), model.inputs[i].min, model.inputs[i].max);
@@ -181,11 +192,14 @@ void OpenLoop::advance(std::size_t first_pack, std::size_t end_pack, const Matri
                                    .actions = pack.actions.data(),
                                    .rewards = pack.rewards.data(),
                                    .ended = pack.ended.data(),
-                                   .plant_fault = pack.fault.data()};
+                                   .plant_fault = pack.fault.data(),
+                                   .start_times = start_times.data()};
     kernel_->entries().plant_step(&numbers_->setup(), &call, times.data(), signals.data(), workspace.get());
     for (std::size_t plant = first; plant < first + lanes; ++plant) {
       if (ended_[plant]) continue;
       ++clocks_[plant].step;
+      std::vector<double>& rows = clocks_[plant].signals;
+      rows.erase(rows.begin(), rows.begin() + std::ssize(model.signals));
       observe(plant);
     }
   }
@@ -197,7 +211,8 @@ void OpenLoop::require_finite_states() const {
 
 void OpenLoop::require_finite_state(std::size_t plant) const {
   const Pack& pack = packs_[plant / lanes_];
-  const auto [episode, step] = clocks_[plant];
+  const std::int64_t episode = clocks_[plant].episode;
+  const int step = clocks_[plant].step;
   for (std::size_t place = 0; place < state_order_.size(); ++place) {
     const auto state = static_cast<std::size_t>(state_order_[place]);
     const bool is_seen = sensors_.empty() && state < observations_.columns;

@@ -26,6 +26,8 @@ class OpenLoop {
   // The readings if the problem has measurements, and otherwise the controller's states.
   [[nodiscard]] const Matrix& observations() const { return observations_; }
   [[nodiscard]] std::vector<double> previous_inputs(std::size_t plant) const;
+  // Empty if episodes have none.
+  [[nodiscard]] std::vector<double> start_times() const;
   // Whether `end_when` has held. Until the next reset such a plant keeps its observation and earns nothing.
   [[nodiscard]] const std::vector<bool>& ended() const { return ended_; }
   // Starts that episode in one plant alone, so that it is at another step than the rest.
@@ -38,11 +40,14 @@ class OpenLoop {
 
   struct Clock {
     std::int64_t episode = 0;
+    double start_time = 0;
     int step = 0;
+    std::vector<double> signals = {};  // of this step, and until it is taken of the next
   };
 
-  [[nodiscard]] std::span<const double> signals_from(int step) const;
-  void tabulate_signals_to(int step);
+  [[nodiscard]] double time(std::size_t plant) const;
+  void start(std::size_t plant, std::int64_t episode);
+  void tabulate_signals(std::size_t plant);
   void observe(std::size_t plant);
   void measure(std::size_t plant);
   void advance(std::size_t first_pack, std::size_t end_pack, const Matrix& actions);
@@ -61,7 +66,6 @@ class OpenLoop {
   Matrix observations_;
   std::vector<Clock> clocks_;
   std::vector<bool> ended_;
-  std::vector<double> signals_;  // [step][signal], as far as needed so far
 };
 
 }  // namespace gnmpc::rollout

@@ -20,14 +20,19 @@ std::vector<std::size_t> kernel_places(const problem::Model& model) {
   return places;
 }
 
-}  // namespace
-
-std::vector<double> signals_of_episode(const problem::Model& model, const Episodes& episodes) {
-  const std::int64_t steps = episodes.steps;
-  const std::int64_t count = steps + (model.mpc ? model.mpc->horizon : 1);
-  return runtime::tabulate_signals(model, 0, count,
-                                   model.mpc || model.plant.end_when != problem::kNoNode ? count : steps);
+// To the end of the last step's horizon, and at least one step past the episode.
+std::int64_t signal_rows(const problem::Model& model, const Episodes& episodes) {
+  return std::int64_t{episodes.steps} + (model.mpc ? model.mpc->horizon : 1);
 }
+
+std::vector<double> signals_of_episode(const problem::Model& model, const Episodes& episodes,
+                                       double start_time) {
+  const std::int64_t rows = signal_rows(model, episodes);
+  const bool reads_all = model.mpc || model.plant.end_when != problem::kNoNode;
+  return runtime::tabulate_signals(model, {start_time}, 0, rows, reads_all ? rows : episodes.steps);
+}
+
+}  // namespace
 
 void require_equal_lanes(int lanes) {
   for (const Bytes& other : gather_from_all({static_cast<std::uint8_t>(lanes)})) {
@@ -54,13 +59,15 @@ std::vector<std::size_t> true_states(const problem::Model& model, const Episodes
   return states;
 }
 
-PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& numbers, const Request& request,
-                       std::span<const double> signals)
+PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& numbers, const Request& request)
     : kernel_(kernel),
       model_(kernel.model()),
       numbers_(numbers),
       request_(request),
-      signals_(signals),
+      starts_vary_(start_times_vary(model_, request.episodes)),
+      signal_count_(static_cast<std::size_t>(signal_rows(model_, request.episodes)) * model_.signals.size()),
+      signals_(starts_vary_ ? std::vector<double>(signal_count_ * static_cast<std::size_t>(kernel.lanes()))
+                            : signals_of_episode(model_, request.episodes, model_.start_time)),
       steps_(static_cast<std::size_t>(request.episodes.steps)),
       order_(runtime::plant_state_order(model_)),
       places_(kernel_places(model_)),
@@ -79,13 +86,14 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
       readings_(steps_, model_.measurements.size(), kernel.lanes()),
       estimates_(model_.observer ? steps_ : 0, static_cast<std::size_t>(model_.controller_states()),
                  kernel.lanes()),
+      start_times_(1, 1, kernel.lanes()),
       derivatives_(request, model_.parameters.size(), kernel.lanes()),
       call_{.steps = request.episodes.steps,
             .derivatives = static_cast<int>(request.derivatives),
             .exact_curvature = request.exact_curvature ? 1 : 0,
             .discount = request.discount,
             .damping = request.damping,
-            .signals = signals.data(),
+            .signals = signals_.data(),
             .draws = draws_.data(),
             .noise = noise_.data(),
             .sensor_noise = sensor_noise_.data(),
@@ -102,7 +110,9 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
             .failure_limit = request.failure_limit,
             .first_input = model_.observer ? model_.observer->first_input.data() : nullptr,
             .readings = readings_.data(),
-            .estimates = estimates_.data()},
+            .estimates = estimates_.data(),
+            .start_times = start_times_.data(),
+            .signal_stride = starts_vary_ ? signal_count_ : 0},
       workspace_(kernel.entries().rollout_bytes(&numbers.setup(), &call_)) {}
 
 Tally PackRunner::run(std::int64_t pack) {
@@ -132,8 +142,12 @@ void PackRunner::add_lane(std::int64_t episode, std::size_t lane, Tally& tally) 
 
 void PackRunner::draw(std::int64_t episode, std::size_t lane) {
   const std::size_t width = model_.signals.size();
+  const double start = start_times_(0, 0, lane) = start_time_of(model_, request_.episodes, episode);
+  const std::span<double> signals = std::span(signals_).subspan(lane * call_.signal_stride, signal_count_);
+  if (starts_vary_) std::ranges::copy(signals_of_episode(model_, request_.episodes, start), signals.begin());
   for (std::size_t step = 0; step < steps_; ++step) {
-    drawer_.draw(episode, static_cast<int>(step), signals_.subspan(step * width, width));
+    drawer_.draw(episode, static_cast<int>(step), start + static_cast<double>(step) * model_.sample_time,
+                 signals.subspan(step * width, width));
     for (std::size_t i = 0; i < draws_.columns(); ++i) draws_(step, i, lane) = drawer_.draws()[i];
     for (std::size_t i = 0; i < sensor_noise_.columns(); ++i)
       sensor_noise_(step, i, lane) = drawer_.sensor_noise()[i];
@@ -214,6 +228,8 @@ void PackRunner::add_trajectory(std::int64_t episode, std::size_t lane, Tally& t
     out.push_back(rewards_(step, 0, lane));
     for (const std::size_t i : true_states_) out.push_back(states_(step, places_[i], lane));
     for (std::size_t k = 0; k < readings_.columns(); ++k) out.push_back(readings_(step, k, lane));
+    if (shows_time(model_, request_))
+      out.push_back(start_times_(0, 0, lane) + static_cast<double>(step) * model_.sample_time);
   }
 }
 

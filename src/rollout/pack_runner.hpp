@@ -14,9 +14,7 @@ namespace gnmpc::rollout {
 // Each thread needs its own.
 class PackRunner {
  public:
-  // `signals` are those of signals_of_episode().
-  PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& numbers, const Request& request,
-             std::span<const double> signals);
+  PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& numbers, const Request& request);
 
   Tally run(std::int64_t pack);
 
@@ -36,21 +34,20 @@ class PackRunner {
   const problem::Model& model_;
   const runtime::Numbers& numbers_;
   const Request& request_;
-  std::span<const double> signals_;
+  bool starts_vary_;
+  std::size_t signal_count_;     // of an episode
+  std::vector<double> signals_;  // for each lane if the starts vary, and otherwise once
   std::size_t steps_;
   std::vector<int> order_;           // the kernel's plant states, as places in Model::states
   std::vector<std::size_t> places_;  // the inverse of that
   std::vector<std::size_t> true_states_;
   EpisodeDrawer drawer_;
   runtime::LaneArray draws_, noise_, sensor_noise_, states_, actions_, rewards_, outcomes_, lengths_, ended_,
-      plant_fault_, readings_, estimates_;
+      plant_fault_, readings_, estimates_, start_times_;
   PackDerivatives derivatives_;
   kernel::RolloutCall call_;
   runtime::AlignedMemory workspace_;
 };
-
-// [step][signal], to the end of the last step's horizon and at least one step past the episode.
-std::vector<double> signals_of_episode(const problem::Model& model, const Episodes& episodes);
 
 // Packs are the same on every rank only if their width is. Throws ComputationError otherwise.
 void require_equal_lanes(int lanes);

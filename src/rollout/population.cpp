@@ -21,12 +21,12 @@ namespace {
 class MixedPackRunner {
  public:
   MixedPackRunner(const runtime::Kernel& kernel, std::span<const std::vector<double>> sets,
-                  const Request& request, std::span<const double> signals)
+                  const Request& request)
       : sets_(sets),
         episodes_(request.episodes),
         width_(kernel.lanes()),
         numbers_(kernel, sets.front()),
-        runner_(kernel, numbers_, request, signals) {}
+        runner_(kernel, numbers_, request) {}
 
   void run(std::int64_t pack, std::map<std::size_t, Tally>& tallies) {
     const std::int64_t end = std::min((pack + 1) * width_, std::ssize(sets_) * episodes_.count);
@@ -84,8 +84,7 @@ std::vector<Evaluation> run_population(const runtime::Kernel& kernel,
                                        std::span<const std::vector<double>> sets, const Request& request) {
   require_equal_lanes(kernel.lanes());
   const auto began = std::chrono::steady_clock::now();
-  const std::vector<double> signals = signals_of_episode(kernel.model(), request.episodes);
-  MixedRunners runners([&] { return std::make_unique<MixedPackRunner>(kernel, sets, request, signals); });
+  MixedRunners runners([&] { return std::make_unique<MixedPackRunner>(kernel, sets, request); });
   const std::int64_t packs =
       (std::ssize(sets) * request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
   const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),

@@ -4,6 +4,7 @@
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 
 #include "rollout/failed_solve.hpp"
@@ -40,7 +41,9 @@ std::vector<Solution> solve_cold(const runtime::Kernel& kernel, const Queries& q
       const std::size_t lanes = std::min(width, solutions.size() - first);
       for (std::size_t lane = 0; lane < lanes; ++lane) {
         if (queries.parameters.rows > 1) pack.set_parameters(lane, row_of(queries.parameters, first + lane));
-        pack.set_state(lane, row_of(queries.states, first + lane),
+        const double start =
+            queries.start_times.empty() ? kernel.model().start_time : queries.start_times[first + lane];
+        pack.set_state(lane, row_of(queries.states, first + lane), {start},
                        queries.steps.at(queries.steps.size() > 1 ? first + lane : 0));
       }
       pack.solve(lanes, false, queries.sensitivities);
@@ -57,6 +60,7 @@ std::vector<Solution> solve_cold(const runtime::Kernel& kernel, const Queries& q
 struct WarmSolver::State {
   std::shared_ptr<const runtime::Kernel> kernel;
   SolvePack pack;
+  runtime::Timetable timetable;
   std::int64_t step = 0;
   std::vector<std::vector<double>> forecasts;  // per signal; empty for the problem's own
   std::vector<double> parameters;
@@ -67,6 +71,7 @@ struct WarmSolver::State {
   State(std::shared_ptr<const runtime::Kernel> shared, const std::vector<double>& values, int order)
       : kernel(std::move(shared)),
         pack(*kernel, values),
+        timetable{kernel->model().start_time},
         forecasts(kernel->model().signals.size()),
         parameters(values),
         sensitivities(order) {
@@ -94,6 +99,8 @@ void WarmSolver::set_parameters(std::span<const double> parameters) {
   state_->parameters.assign(parameters.begin(), parameters.end());
 }
 
+void WarmSolver::set_start_time(double time) { state_->timetable.start_time = time; }
+
 void WarmSolver::set_applied_input(std::vector<double> input) { state_->applied = std::move(input); }
 
 std::vector<double> WarmSolver::estimate() const {
@@ -112,8 +119,14 @@ void WarmSolver::set_signal(std::size_t signal, std::vector<double> values) {
 Solution WarmSolver::step(std::span<const double> given, int iteration_limit) {
   const problem::Model& model = state_->kernel->model();
   const std::size_t nodes = model.mpc ? static_cast<std::size_t>(model.mpc->horizon) + 1 : 1;
+  // A signal that has a forecast is not read from its table, where it may be missing.
+  runtime::Timetable timetable = state_->timetable;
+  Matrix replaced(1, model.signals.size());
+  for (std::size_t i = 0; i < replaced.columns; ++i)
+    replaced(0, i) = state_->forecasts[i].empty() ? std::nan("") : 0;
+  if (replaced.columns > 0) timetable.logged = std::make_shared<const Matrix>(std::move(replaced));
   std::vector<double> signals =
-      runtime::tabulate_signals(model, state_->step, static_cast<std::int64_t>(nodes));
+      runtime::tabulate_signals(model, timetable, state_->step, static_cast<std::int64_t>(nodes));
   for (std::size_t i = 0; i < model.signals.size(); ++i) {
     std::vector<double>& forecast = state_->forecasts[i];
     for (std::size_t k = 0; k < nodes && !forecast.empty(); ++k)
@@ -122,11 +135,11 @@ Solution WarmSolver::step(std::span<const double> given, int iteration_limit) {
   }
   std::vector<double> state(given.begin(), given.end());
   if (state_->observer) {
-    state_->observer->set_lane(0, state_->applied, given);
-    state_->observer->observe(1, state_->step, signals);
+    state_->observer->set_lane(0, state_->applied, given, timetable.time(model, state_->step), signals);
+    state_->observer->observe(1, state_->step);
     state = state_->observer->state(0);
   }
-  state_->pack.set_state(0, state, state_->step, signals);
+  state_->pack.set_state(0, state, timetable, state_->step, signals);
   state_->pack.solve(1, state_->step > 0, state_->sensitivities, iteration_limit);
   ++state_->step;
   Solution solution = state_->pack.solution(0);

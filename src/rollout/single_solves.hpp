@@ -10,11 +10,12 @@
 namespace gnmpc::rollout {
 
 struct Queries {
-  Matrix states;           // a row per solve
-  Matrix parameters;       // a row per solve, or one for all
-  std::vector<int> steps;  // one per solve, or one for all
-  int sensitivities = 0;   // 2 needs a second-order kernel
-  int threads = 0;         // 0: every core
+  Matrix states;                         // a row per solve
+  Matrix parameters;                     // a row per solve, or one for all
+  std::vector<int> steps;                // one per solve, or one for all
+  int sensitivities = 0;                 // 2 needs a second-order kernel
+  int threads = 0;                       // 0: every core
+  std::vector<double> start_times = {};  // one per solve, or none for the problem's
 };
 
 // Solves each query from cold. The caller has checked sizes and that all values are finite.
@@ -36,6 +37,7 @@ class WarmSolver {
   // As those of gnmpc::Controller.
   void set_parameters(std::span<const double> parameters);
   void set_signal(std::size_t signal, std::vector<double> values);
+  void set_start_time(double time);
   // With an observer.
   void set_applied_input(std::vector<double> input);
   [[nodiscard]] std::vector<double> estimate() const;

@@ -3,7 +3,6 @@
 #include <stdexcept>
 
 #include "rollout/failed_solve.hpp"
-#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 namespace {
@@ -52,13 +51,15 @@ void SolvePack::set_parameters(std::size_t lane, std::span<const double> values)
   numbers_.set_parameters(lane, lane + 1, values);
 }
 
-void SolvePack::set_state(std::size_t lane, std::span<const double> state, std::int64_t step,
+void SolvePack::set_state(std::size_t lane, std::span<const double> state,
+                          const runtime::Timetable& timetable, std::int64_t step,
                           std::span<const double> signals) {
   for (std::size_t i = 0; i < states_; ++i) state_(0, i, lane) = state[i];
-  scalars_(0, kTime, lane) = static_cast<double>(step) * kernel_.model().sample_time;
+  scalars_(0, kTime, lane) = timetable.time(kernel_.model(), step);
   signals_[lane].assign(signals.begin(), signals.end());
   if (signals.empty())
-    signals_[lane] = runtime::tabulate_signals(kernel_.model(), step, static_cast<std::int64_t>(nodes_));
+    signals_[lane] =
+        runtime::tabulate_signals(kernel_.model(), timetable, step, static_cast<std::int64_t>(nodes_));
   signal_rows_[lane] = signals_[lane].data();
 }
 

@@ -6,6 +6,7 @@
 
 #include "gnmpc/results.hpp"
 #include "runtime/jit/kernel.hpp"
+#include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 
@@ -15,9 +16,9 @@ class SolvePack {
   SolvePack(const runtime::Kernel& kernel, std::span<const double> parameters);
 
   void set_parameters(std::size_t lane, std::span<const double> values);
-  // `signals` has a row per node. Without it they are the problem's own from that step on.
-  void set_state(std::size_t lane, std::span<const double> state, std::int64_t step,
-                 std::span<const double> signals = {});
+  // `signals` has a row per node. Without it they are the timetable's from that step on.
+  void set_state(std::size_t lane, std::span<const double> state, const runtime::Timetable& timetable,
+                 std::int64_t step, std::span<const double> signals = {});
   void solve(std::size_t lanes, bool warm, int sensitivities, int iteration_limit = 0);
 
   [[nodiscard]] const runtime::Numbers& numbers() const { return numbers_; }

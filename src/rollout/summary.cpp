@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "gnmpc/error.hpp"
+#include "rollout/along_trajectories.hpp"
 #include "rollout/diagnosis.hpp"
 #include "rollout/failed_solve.hpp"
 
@@ -43,8 +44,8 @@ void set_derivatives(const std::vector<double>& sums, std::size_t size, const Re
   if (request.derivatives >= Derivatives::kNewton) evaluation.newton_term = next_matrix();
 }
 
-Trajectories make_trajectories(const problem::Model& model, std::span<const std::size_t> true_states,
-                               std::vector<double> values) {
+Trajectories make_trajectories(const problem::Model& model, const Request& request,
+                               std::span<const std::size_t> true_states, std::vector<double> values) {
   Trajectories table{{"episode", "step"}, {}};
   for (int i = 0; i < model.controller_states(); ++i)
     table.columns.push_back(model.states[static_cast<std::size_t>(i)].name);
@@ -53,16 +54,22 @@ Trajectories make_trajectories(const problem::Model& model, std::span<const std:
   for (const std::size_t i : true_states) table.columns.push_back("true(" + model.states[i].name + ")");
   for (const problem::Measurement& measurement : model.measurements)
     table.columns.push_back(measurement.column);
+  if (shows_time(model, request)) table.columns.emplace_back(kTimeColumn);
   table.rows.columns = table.columns.size();
   table.rows.rows = values.size() / table.rows.columns;
   table.rows.values = std::move(values);
   return table;
 }
 
-std::vector<FailedSolve> explain_failures(const runtime::Kernel& kernel, const Tally& tally) {
+std::vector<FailedSolve> explain_failures(const runtime::Kernel& kernel, const Request& request,
+                                          const Tally& tally) {
   std::vector<FailedSolve> failures;
   for (const auto& [episode, step, status, culprit, state] : tally.failures)
     failures.push_back({episode, step, state, status_name(status), explain_status(kernel, status, culprit)});
+  for (FailedSolve& failure : failures) {
+    if (start_times_vary(kernel.model(), request.episodes))
+      failure.start_time = start_time_of(kernel.model(), request.episodes, failure.episode);
+  }
   return failures;
 }
 
@@ -71,7 +78,7 @@ Evaluation given_up(const runtime::Kernel& kernel, const Request& request, const
   Evaluation evaluation;
   evaluation.solves = request.episodes.count * request.episodes.steps;
   evaluation.failed_solves = request.most_failures.value_or(0) + 1;
-  evaluation.failures = explain_failures(kernel, tally);
+  evaluation.failures = explain_failures(kernel, request, tally);
   evaluation.failures.resize(
       std::min(tally.failures.size(), static_cast<std::size_t>(evaluation.failed_solves)));
   return evaluation;
@@ -90,7 +97,7 @@ Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tall
   if (request.derivatives != Derivatives::kNone)
     set_derivatives(tally.sums.total(), model.parameters.size(), request, evaluation);
   if (request.trajectories)
-    evaluation.trajectories = make_trajectories(model, true_states, std::move(tally.trajectories));
+    evaluation.trajectories = make_trajectories(model, request, true_states, std::move(tally.trajectories));
   if (!tally.episode_gradients.empty()) {
     evaluation.episode_gradients.rows = evaluation.returns.size();
     evaluation.episode_gradients.columns = model.parameters.size();
@@ -105,7 +112,7 @@ Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tall
   evaluation.failed_solves = tally.counts.failed_solves;
   evaluation.saturated_steps = tally.counts.saturated_steps;
   evaluation.solver_iterations = tally.counts.solver_iterations;
-  evaluation.failures = explain_failures(kernel, tally);
+  evaluation.failures = explain_failures(kernel, request, tally);
   evaluation.warnings = find_warnings(evaluation, request, std::move(tally.gradient_norms));
   evaluation.warnings.insert(evaluation.warnings.end(), model.warnings.begin(), model.warnings.end());
   return evaluation;

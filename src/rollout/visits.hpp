@@ -13,6 +13,8 @@ namespace gnmpc::rollout {
 struct Visit {
   std::int64_t episode = 0;
   int step = 0;
+  double start_time = 0;
+  double time = 0;
   std::vector<double> seen;   // the controller's states
   std::vector<double> state;  // the plant's, as in Model::states
   std::vector<double> action;

@@ -36,10 +36,10 @@ TEST(EpisodeDrawer, DrawsTheStatedDistributionsIndependently) {
   const std::vector<double> signals(model.signals.size());
   std::array<double, 4> means{};
   for (int episode = 0; episode < kEpisodes; ++episode) {
-    drawer.draw(episode, 0, signals);
+    drawer.draw(episode, 0, 0, signals);
     const double error = drawer.draws()[0];       // normal(0, 1.5), per episode
     const double gain = drawer.draws()[1] - 0.3;  // uniform(0, 0.6), per step
-    drawer.draw(episode, 1, signals);
+    drawer.draw(episode, 1, model.sample_time, signals);
     ASSERT_EQ(drawer.draws()[0], error);
     const std::array terms = {error / 1.5, error * error / 2.25, gain * gain / 0.03,
                               gain * (drawer.draws()[1] - 0.3) / 0.03};

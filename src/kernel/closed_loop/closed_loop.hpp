@@ -93,8 +93,8 @@ class ClosedLoop {
         const double noise = i < P::kSharedStates ? call_.sensor_noise[place(index, P::kSharedStates, i)] : 0;
         set_lane(state[i], index, call_.states[place(index, P::kStates, Plant<P>::observed(i))] + noise);
       }
-      set_lane(time, index, steps_[index] * setup_.sample_time);
-      signals[index] = call_.signals + steps_[index] * P::kSignals;
+      set_lane(time, index, Plant<P>::start_time_of(call_, index) + steps_[index] * setup_.sample_time);
+      signals[index] = Plant<P>::signals_at(call_, index, steps_[index]);
     }
     const V* seen = state;
     if constexpr (kObserved) {

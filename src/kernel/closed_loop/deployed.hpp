@@ -13,9 +13,9 @@
 // An exported controller: the solver at width 1, with all that it keeps in the caller's memory. Its
 // numbers N have
 //
-//   kHorizon, kSampleTime, kConstants, kParameters[]    the last are the trained ones
+//   kHorizon, kSampleTime, kStartTime, kLatestStart, kConstants, kParameters[] (the trained ones)
 //   kSpread[], kRange[], kInputMin[], kInputMax[], kMaxIterations     as in Setup
-//   constants(parameters, out), stage_constants(parameters, stage, out), signals(step, out)
+//   constants(parameters, out), stage_constants(parameters, stage, out), signals(start_time, step, out)
 //   kFirstInput[]                                       with an observer: what was applied before step 0
 namespace gnmpc::kernel {
 
@@ -40,6 +40,7 @@ class Deployed {
   static void reset(void* memory) {
     __builtin_memset(memory, 0, size());
     in(memory).fill_tables(N::kParameters);
+    in(memory).start_time_ = N::kStartTime;
     in(memory).restart();
   }
 
@@ -82,6 +83,12 @@ class Deployed {
     return kSolved;
   }
 
+  int set_start_time(double time) {
+    if (!(time >= 0 && time <= N::kLatestStart)) return kBadArgument;
+    start_time_ = time;
+    return kSolved;
+  }
+
   int set_iteration_limit(int limit) {
     if (limit < 0) return kBadArgument;
     iteration_limit_ = limit;
@@ -107,8 +114,7 @@ class Deployed {
 
   // An infinite reading is a mistake of the caller's. The observer must keep time, so it counts as missing.
   int observe_and_act(const double* readings, double* action) {
-    observer_.advance(setup(), true, step_ == 0, applied_, static_cast<double>(step_) * N::kSampleTime,
-                      signals_, readings);
+    observer_.advance(setup(), true, step_ == 0, applied_, now(), signals_, readings);
     const int status = act(observer_.estimate.state, action);
     set_applied_input(action);
     for (int k = 0; k < Estimate<M>::kReadings; ++k) {
@@ -133,6 +139,8 @@ class Deployed {
     return finite;
   }
 
+  [[nodiscard]] double now() const { return start_time_ + static_cast<double>(step_) * N::kSampleTime; }
+
   [[nodiscard]] Setup setup() const {
     return {N::kHorizon, N::kSampleTime, constants_,   stage_constants_, N::kSpread,
             N::kRange,   N::kInputMin,   N::kInputMax, nullptr,          N::kMaxIterations};
@@ -146,7 +154,7 @@ class Deployed {
 
   // A forecast moves up by one row a step, and its last row is held.
   void fill_signals() {
-    for (int k = 0; k < kNodes; ++k) N::signals(step_ + k, signals_ + k * M::kSignals);
+    for (int k = 0; k < kNodes; ++k) N::signals(start_time_, step_ + k, signals_ + k * M::kSignals);
     for (int i = 0; i < M::kSignals; ++i) {
       int& rows = forecast_rows_[i];
       for (int k = 0; rows > 0 && k < kNodes; ++k)
@@ -158,7 +166,7 @@ class Deployed {
 
   void solve(const double* state) {
     const Setup numbers = setup();
-    const double time = static_cast<double>(step_) * N::kSampleTime;
+    const double time = now();
     const double* signals = signals_;
     Arena arena(this + 1);
     SingleSolve<Controller>(arena, numbers)
@@ -172,6 +180,7 @@ class Deployed {
               .iteration_limit = iteration_limit_});
   }
 
+  double start_time_;
   std::int64_t step_;
   bool warm_;
   int iteration_limit_;

@@ -43,6 +43,7 @@ struct Plant {
 
   // The step in hand; each lane may be at another.
   V w[kSize];
+  V start_time;
   V time;
   V signals[extent(P::kSignals)];
   V next_signals[extent(P::kEnds ? P::kSignals : 0)];
@@ -58,8 +59,8 @@ struct Plant {
   std::conditional_t<kIsSwitched<P>, SwitchWatch<P>, Unused> watch;
   std::conditional_t<P::kHasRates, AdaptiveLane<P>, Unused> adaptive;
 
-  // Reads the state, the action and the draws of one lane's step.
-  void load(const RolloutCall& call, double start_time, int index, int step) {
+  // Reads the state, the action and the draws of one lane's step, which begins `elapsed` into its episode.
+  void load(const RolloutCall& call, double elapsed, int index, int step) {
     const auto read = [&](V* to, const double* from, int size) {
       for (int i = 0; i < size; ++i)
         set_lane(to[i], index, from[(std::size_t{1} * step * size + i) * kWidth<V> + index]);
@@ -67,10 +68,18 @@ struct Plant {
     read(w, call.states, kStates);
     read(w + kStates, call.actions, P::kInputs);
     read(draws, call.draws, P::kDraws);
-    for (int i = 0; i < P::kSignals; ++i) set_lane(signals[i], index, call.signals[step * P::kSignals + i]);
-    for (int i = 0; P::kEnds && i < P::kSignals; ++i)
-      set_lane(next_signals[i], index, call.signals[(step + 1) * P::kSignals + i]);
-    set_lane(time, index, start_time);
+    const double* row = signals_at(call, index, step);
+    for (int i = 0; i < P::kSignals; ++i) set_lane(signals[i], index, row[i]);
+    for (int i = 0; P::kEnds && i < P::kSignals; ++i) set_lane(next_signals[i], index, row[P::kSignals + i]);
+    set_lane(start_time, index, start_time_of(call, index));
+    set_lane(time, index, start_time_of(call, index) + elapsed);
+  }
+
+  static const double* signals_at(const RolloutCall& call, int index, int step) {
+    return call.signals + index * call.signal_stride + std::size_t{1} * step * P::kSignals;
+  }
+  static double start_time_of(const RolloutCall& call, int index) {
+    return call.start_times != nullptr ? call.start_times[index] : 0;
   }
 
   // For the state after the step in hand.
@@ -79,8 +88,8 @@ struct Plant {
     next.signals = next_signals;
     // Counted in steps, so that `time() >= 3` is not missed by the rounding of a sum.
     for (int index = 0; index < kWidth<V>; ++index) {
-      const double steps = __builtin_round(lane(time, index) / setup.sample_time) + 1;
-      set_lane(next.time, index, steps * setup.sample_time);
+      const double steps = __builtin_round(lane(time - start_time, index) / setup.sample_time) + 1;
+      set_lane(next.time, index, lane(start_time, index) + steps * setup.sample_time);
     }
     return next;
   }

@@ -14,12 +14,11 @@ class ObserverStep {
   void run(const Setup& setup, const ObserveCall& call) {
     V used{};
     for (int index = 0; index < call.lanes; ++index) set_lane(used, index, 1);
-    V signals[extent(M::kSignals)] = {};
-    for (int i = 0; i < M::kSignals; ++i) signals[i] = splat<V>(call.signals[i]);
     const Step& step = observer_.estimate;
     if (call.d_parameters != nullptr) before_ = step;
     observer_.advance(setup, used != 0, call.first != 0, reinterpret_cast<const V*>(call.applied),
-                      splat<V>(call.time), signals, reinterpret_cast<const V*>(call.readings));
+                      *reinterpret_cast<const V*>(call.time), reinterpret_cast<const V*>(call.signals),
+                      reinterpret_cast<const V*>(call.readings));
     write(call.state, step.state);
     write(call.fault, step.fault);
     write(call.transition, step.transition);

@@ -24,7 +24,8 @@ void check_sections(const Value& root) {
   read_seconds_per_unit(root);
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
-              "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements"});
+              "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements", "start_time",
+              "start_every"});
   check_keys(table_at(root, {"mpc"}),
              {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode",
               "next", "constraints", "terminal_constraints", "max_iterations", "states", "measurements"});

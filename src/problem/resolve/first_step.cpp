@@ -24,7 +24,8 @@ Quadrature rule_for(const RandomSource& source) {
 
 FirstStep::FirstStep(Model& model) : model_(model) {
   for (const Signal& signal : model.signals)
-    signals_.push_back(signal.rows.empty() ? moments(signal.expression).mean : signal.value_near(0));
+    signals_.push_back(signal.rows.empty() ? moments(signal.expression).mean
+                                           : signal.value_near(model.row_at(model.start_time)));
   for (const Draw& draw : model.plant.draws) draws_.push_back(with_draws_written_out(draw.value));
 }
 
@@ -40,7 +41,7 @@ Moments FirstStep::moments(Id formula) {
   formula = with_draws_written_out(formula);
   std::vector<double> random;
   for (const RandomSource& source : model_.plant.random_sources) random.push_back(rule_for(source).centre);
-  const double time = 0;
+  const double time = model_.start_time;
   std::array<std::span<const double>, kGroupCount> variables;
   variables[kData] = model_.data;
   variables[kSignal] = signals_;

@@ -8,6 +8,7 @@
 #include "problem/resolve/builtins.hpp"
 #include "problem/resolve/definitions.hpp"
 #include "problem/resolve/dynamics.hpp"
+#include "problem/resolve/first_step.hpp"
 #include "problem/resolve/measurements.hpp"
 
 namespace gnmpc::problem {
@@ -94,6 +95,25 @@ void build_ending(Draft& draft) {
                                          : draft.model.graph.constant(0);
 }
 
+void build_start_time(Draft& draft) {
+  const Value& table = table_at(draft.root, {"plant"});
+  const Value* formula = table.find("start_time");
+  const Value* every = table.find("start_every");
+  if (formula == nullptr && every != nullptr)
+    fail_at(every->key_place, "start_every rounds start_time, and there is no start_time");
+  if (formula == nullptr) return;
+  Model& model = draft.model;
+  const Array value = evaluate_draw(draft, *formula, {}, "start_time()");
+  check_role(draft, *formula, value, kEpisodeStart);
+  model.plant.start_time = value.elements.front();
+  if (every != nullptr) model.plant.start_every = read_positive(*every);
+  model.draws_start_time = (draft.facts.reads(model.plant.start_time) & bit(kRandom)) != 0;
+  if (model.draws_start_time) return;
+  model.start_time = model.plant.rounded_start(FirstStep(model).moments(model.plant.start_time).mean);
+  if (!model.can_start_at(model.start_time))
+    reject(*formula, fmt::format("from 0 to {:g} steps", kMaxStartSteps));
+}
+
 }  // namespace
 
 void build_plant(Draft& draft) {
@@ -108,6 +128,7 @@ void build_plant(Draft& draft) {
     plant.reward = evaluate(draft, *reward, kReward, {}).elements.front();
   }
   build_ending(draft);
+  build_start_time(draft);
   plant.initial = build_initial(draft);
   plant.noise = build_noise(draft, "noise", plant_states(draft), model.states.size(), "state");
   if (has_observer(draft.root)) {

@@ -23,6 +23,8 @@ constexpr Role kEndCondition{"the end of an episode", Side::kPlant, kNotInPlant}
 constexpr Role kFinalReward{"the final reward", Side::kPlant, kNotInPlant | bit(kInput)};
 constexpr Role kAnyDraw{"a draw", Side::kPlant, kNotInDraws};
 constexpr Role kEpisodeDraw{"a draw per episode", Side::kPlant, kNotInDraws | kReadsStepDraw};
+constexpr Role kEpisodeStart{"the start time", Side::kPlant,
+                             kNotInDraws | bit(kSignal) | bit(kTime) | bit(kDraw)};
 constexpr Role kSignalFormula{"a signal", Side::kShared, kNotInDraws | bit(kSignal)};
 constexpr Role kMpcStage{"the controller", Side::kController, kReadsHiddenState};
 constexpr Role kMpcTerminal{"the controller's last node", Side::kController, kReadsHiddenState | bit(kInput)};

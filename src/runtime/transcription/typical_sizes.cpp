@@ -23,10 +23,10 @@ constexpr double kLopsided = 1e6;
 std::vector<std::array<double, 2>> extremes(const problem::Model& model,
                                             const std::vector<problem::Id>& ids) {
   const problem::Plant& plant = model.plant;
-  const std::vector<double> signals = tabulate_signals(model, 0, 1, 0);
+  const std::vector<double> signals = tabulate_signals(model, {model.start_time}, 0, 1, 0);
   std::vector<double> random(plant.random_sources.size());
   std::vector<double> draws(plant.draws.size());
-  const double time = 0;
+  const double time = model.start_time;
   std::array<std::span<const double>, problem::kGroupCount> variables;
   variables[problem::kData] = model.data;
   variables[problem::kSignal] = signals;
