@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "analysis/evidence.hpp"
-#include "problem/log.hpp"
+#include "problem/logs/log.hpp"
 #include "report/phrases.hpp"
 #include "runs/run_folder.hpp"
 #include "runs/run_report.hpp"

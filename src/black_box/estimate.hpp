@@ -4,7 +4,7 @@
 #include <span>
 
 #include "gnmpc/plant.hpp"
-#include "problem/log.hpp"
+#include "problem/logs/log.hpp"
 #include "rollout/closed_loop.hpp"
 
 // The closed loop's return and its estimated derivatives, on a plant that is not differentiated.

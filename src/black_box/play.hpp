@@ -6,7 +6,7 @@
 
 #include "black_box/record.hpp"
 #include "gnmpc/plant.hpp"
-#include "problem/log.hpp"
+#include "problem/logs/log.hpp"
 
 // The ways to come by records. Each throws ComputationError where the plant is not finite.
 namespace gnmpc::black_box {

@@ -7,7 +7,7 @@
 
 #include "api/scratch_folder.hpp"
 #include "gnmpc/error.hpp"
-#include "problem/log.hpp"
+#include "problem/logs/log.hpp"
 #include "problem/scenarios.hpp"
 #include "problem/source.hpp"
 #include "report/page/page.hpp"

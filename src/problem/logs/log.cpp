@@ -1,4 +1,4 @@
-#include "problem/log.hpp"
+#include "problem/logs/log.hpp"
 
 #include <fmt/core.h>
 
