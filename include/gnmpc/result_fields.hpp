@@ -116,6 +116,7 @@ void visit_fields(MaybeConst<UpdateResult> auto& result, const auto& visit) {
   visit({"logged_parameters"}, result.logged_parameters);
   visit({"predicted_gain"}, result.predicted_gain);
   visit({"gain_standard_error"}, result.gain_standard_error);
+  visit({"held_back"}, result.held_back);
   visit({"mean_return"}, result.mean_return);
   visit({"standard_error"}, result.standard_error);
   visit({"episodes"}, result.episodes);

@@ -157,6 +157,8 @@ struct UpdateResult {
   std::vector<HistoryRow> history;
   std::vector<std::string> warnings;
   std::string run_folder;
+  // The gain is within its error, so `parameters` do not take that step.
+  bool held_back = false;
 };
 
 }  // namespace gnmpc

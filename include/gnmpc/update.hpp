@@ -21,8 +21,8 @@ struct UpdateOptions {
   Notify notify;
 };
 
-// One step of the problem's method, from episodes that the controller ran on the real plant. `log` is a table
-// with the columns of --trajectories. Throws InputError and ComputationError.
+// One step of the problem's method, from episodes that the controller ran on the real plant. `log` is read
+// as [log] says. Throws InputError and ComputationError.
 UpdateResult update(const Problem& problem, const std::filesystem::path& log,
                     const UpdateOptions& options = {});
 

@@ -32,6 +32,8 @@ class UpdateResult:
     run_folder: Path | None
     summary: str
     """What the command line prints."""
+    held_back: bool = False
+    """The gain is within its error, so `parameters` do not take that step."""
 
     def __str__(self) -> str:
         return self.summary
@@ -50,7 +52,7 @@ def update(
     """One step of the problem's method, from episodes that the controller ran on the real plant.
 
     Args:
-        log: A table with the columns of `gnmpc evaluate --trajectories`.
+        log: A table of the inputs and the readings, as [log] describes it.
         parameters: Those that ran. None: the last proposal in `out`, or at first the problem's own.
         out: The run folder, which keeps the optimiser's state between logs. None: nothing is kept.
         overwrite: Start afresh in `out`.

@@ -22,6 +22,7 @@ namespace {
 Evaluation evaluate_logged(const Problem& problem, const std::filesystem::path& path,
                            const std::vector<double>& ran, double damping, const UpdateOptions& options) {
   const problem::Log log = problem::read_log(path, *problem.contents().model);
+  if (options.notify && !log.note.empty()) options.notify(log.note);
   const Derivatives derivatives =
       std::max(training::needed_derivatives(problem.training()), Derivatives::kGaussNewton);
   rollout::Request request = simulation::training_request(problem, {}, derivatives, options.threads);
@@ -66,7 +67,8 @@ reports::RunRecord record_of_logs(const Problem& start, const training::Progress
        .history = progress.history,
        .same_episodes = false,
        .stop_message = fmt::format(
-           "Each iteration is a log. The parameters proposed next are predicted to gain {:.3g}{}.",
+           "Each iteration is a log. {} predicted to gain {:.3g}{}.",
+           update.held_back ? "The next step was held back. It was" : "The parameters proposed next are",
            update.predicted_gain, reports::plus_minus(update.predicted_gain, update.gain_standard_error)),
        .warnings = update.warnings,
        .failures = batch.failures,
@@ -116,6 +118,7 @@ UpdateResult update(const Problem& problem, const std::filesystem::path& log, co
   result.failed_solves = batch.failed_solves;
   result.predicted_gain = prediction.gain;
   result.gain_standard_error = prediction.standard_error;
+  result.held_back = prediction.held_back;
   result.history = progress.history;
   if (folder) {
     folder->save(progress, result.parameters);

@@ -7,7 +7,7 @@
 #include <cmath>
 
 #include "black_box/critic.hpp"
-#include "black_box/play.hpp"
+#include "black_box/replay.hpp"
 #include "black_box/through_model.hpp"
 #include "gnmpc/error.hpp"
 #include "rollout/summary.hpp"
@@ -129,9 +129,14 @@ Evaluation run_black_box(const Learner& learner, const HiddenPlant& plant, std::
 }
 
 Evaluation evaluate_log(const Learner& learner, const problem::Log& log, std::span<const double> parameters,
-                        const rollout::Request& request) {
+                        rollout::Request request) {
   const auto began = std::chrono::steady_clock::now();
-  const std::vector<Record> records = replay({*learner.kernel, parameters, request}, log);
+  const auto [records, even_weight, warnings] =
+      replay({*learner.kernel, parameters, request}, log, learner.critic);
+  request.episodes.count = std::ssize(records);
+  request.episodes.steps = static_cast<int>(std::ranges::max_element(records, {}, &Record::steps)->steps());
+  request.even_weight = even_weight;
+  request.from_log = true;
   const std::vector<double> ranges = input_ranges(learner.kernel->model());
   if (learner.critic &&
       std::ranges::none_of(records, [&](const Record& one) { return explores(one, ranges); })) {
@@ -142,6 +147,7 @@ Evaluation evaluate_log(const Learner& learner, const problem::Log& log, std::sp
                     log.name));
   }
   Evaluation evaluation = estimate(learner, records, parameters, request);
+  evaluation.warnings.insert(evaluation.warnings.begin(), warnings.begin(), warnings.end());
   put_first(warn_of_other_actions(learner, records), evaluation);
   evaluation.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
   return evaluation;

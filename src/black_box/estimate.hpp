@@ -30,6 +30,6 @@ Evaluation run_black_box(const Learner& learner, const HiddenPlant& plant, std::
 // The same for episodes that have run. Warns if their actions are not this controller's. Throws InputError if
 // the critic finds no exploration in them.
 Evaluation evaluate_log(const Learner& learner, const problem::Log& log, std::span<const double> parameters,
-                        const rollout::Request& request);
+                        rollout::Request request);
 
 }  // namespace gnmpc::black_box

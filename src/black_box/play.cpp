@@ -259,23 +259,12 @@ std::vector<Record> play(const Player& player, const std::shared_ptr<const runti
   return records;
 }
 
-std::vector<Record> replay(const Player& player, const problem::Log& log) {
-  std::vector<Record> records;
-  for (const problem::Log::Episode& episode : log.episodes) {
-    records.push_back({.episode = episode.number,
-                       .timetable = {player.kernel.model().start_time},
-                       .states = episode.states,
-                       .actions = episode.actions,
-                       .rewards = episode.rewards,
-                       .readings = episode.readings,
-                       .first_input = episode.first_input});
-  }
+void decide_along(const Player& player, std::span<Record> records) {
   each_pack(player, records, [&](std::size_t /*first*/, std::span<Record> own) {
     Recorder recorder(player.kernel, player.parameters, own, true);
     const std::size_t longest = std::ranges::max_element(own, {}, &Record::observed_steps)->observed_steps();
     for (std::size_t step = 0; step < longest; ++step) recorder.decide(step);
   });
-  return records;
 }
 
 std::vector<double> input_ranges(const problem::Model& model) {

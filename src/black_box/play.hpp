@@ -6,7 +6,6 @@
 
 #include "black_box/record.hpp"
 #include "gnmpc/plant.hpp"
-#include "problem/logs/log.hpp"
 
 // The ways to come by records. Each throws ComputationError where the plant is not finite.
 namespace gnmpc::black_box {
@@ -27,8 +26,8 @@ std::vector<Record> play(const Player& player, Plant& plant);
 // On the plant of a problem file, with the draws that the differentiated closed loop meets.
 std::vector<Record> play(const Player& player, const std::shared_ptr<const runtime::Kernel>& plant);
 
-// Asks the controller at the states of a log, whose actions stay as they are.
-std::vector<Record> replay(const Player& player, const problem::Log& log);
+// Asks the controller at each step of records that have their observations and actions.
+void decide_along(const Player& player, std::span<Record> records);
 
 // What exploration and the critic measure an input in: its range, or without one ten times its typical size.
 std::vector<double> input_ranges(const problem::Model& model);

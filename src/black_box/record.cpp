@@ -123,7 +123,7 @@ rollout::Tally tally_records(const problem::Model& model, std::span<const Record
     double total = 0;
     double weight = 1;
     for (std::size_t step = 0; step < record.steps(); ++step) {
-      total += weight * record.rewards[step];
+      total += (request.even_weight > 0 ? request.even_weight : weight) * record.rewards[step];
       weight *= request.discount;
       const std::span<const double> state = row_at(record.states, step);
       const auto [status, iterations, culprit, saturated] = record.outcomes[step];
@@ -140,6 +140,10 @@ rollout::Tally tally_records(const problem::Model& model, std::span<const Record
       if (!record.readings.empty()) std::ranges::copy(row_at(record.readings, step), std::back_inserter(out));
       if (rollout::shows_time(model, request))
         out.push_back(record.timetable.time(model, static_cast<std::int64_t>(step)));
+      if (request.from_log)
+        std::ranges::copy(
+            runtime::tabulate_signals(model, record.timetable, static_cast<std::int64_t>(step), 1),
+            std::back_inserter(out));
     }
     tally.returns.push_back(total);
     if (!record.final_state.empty() && std::ssize(record.rewards) < request.episodes.steps)

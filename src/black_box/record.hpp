@@ -45,6 +45,8 @@ struct Record {
   std::vector<double> final_readings;  // from which `final_state` is made
   Matrix believed_states;              // see BelievedState; only with sensitivities
 
+  std::vector<bool> left_out;  // the steps of a log that nothing is learnt from; may be empty
+
   [[nodiscard]] std::size_t steps() const { return outcomes.size(); }
   [[nodiscard]] std::size_t observed_steps() const { return std::max(states.rows, readings.rows); }
 };

@@ -48,6 +48,7 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
   const runtime::LaneArray sensitivities(steps, records.front().sensitivities.columns, lanes);
   const runtime::LaneArray lengths(1, 1, lanes);
   const runtime::LaneArray ended(1, 1, lanes);
+  const runtime::LaneArray left_out(steps, 1, lanes);
   const runtime::LaneArray start_times(1, 1, lanes);
   const std::size_t stride = (steps + 1) * model.signals.size();
   std::vector<double> signals(stride * static_cast<std::size_t>(lanes));
@@ -67,6 +68,7 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
       const std::size_t held = std::min(step, record.steps() - 1);
       fill(states, step, row_at(model.observer ? record.believed_states : record.states, held));
       fill(actions, step, row_at(record.actions, held));
+      left_out(step, 0, lane) = step < record.left_out.size() && record.left_out[step] ? 1 : 0;
       if (step == held) fill(sensitivities, step, row_at(record.sensitivities, step));
     }
     if (record.final_state.empty() || model.plant.end_when == problem::kNoNode) continue;
@@ -90,7 +92,9 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
                                  .lengths = lengths.data(),
                                  .ended = ended.data(),
                                  .start_times = start_times.data(),
-                                 .signal_stride = stride};
+                                 .signal_stride = stride,
+                                 .left_out = left_out.data(),
+                                 .even_weight = request.even_weight};
   const runtime::AlignedMemory workspace(kernel.entries().rollout_bytes(&numbers.setup(), &call));
   kernel.entries().rollout(&numbers.setup(), &call, workspace.get());
   rollout::Tally tally;

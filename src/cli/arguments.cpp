@@ -87,7 +87,7 @@ void add_solve(CLI::App& app, Arguments& arguments) {
 void add_update(CLI::App& app, Arguments& arguments) {
   CLI::App& command =
       add_command(app, "update", "Propose parameters from the real plant's episodes", run_update, arguments);
-  add_text(command, "--log", arguments.log, "CSV", "The episodes, with the columns of --trajectories")
+  add_text(command, "--log", arguments.log, "CSV", "The inputs and the readings, as [log] describes them")
       ->required();
   add_text(command, "--out", arguments.out, "DIR",
            "The run folder, kept between logs. Default: runs/NAME-update");

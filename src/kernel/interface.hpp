@@ -118,6 +118,10 @@ struct RolloutCall {
 
   const double* start_times;  // time() at step 0; null for 0
   std::size_t signal_stride;  // from one lane's signals to the next's; 0 if they share them
+
+  // For a log.
+  const double* left_out;  // [step]: 1 where the steps before are not to look ahead; may be null
+  double even_weight;      // of every step in the sums; 0 for the discount's
 };
 
 // One step of the observer.

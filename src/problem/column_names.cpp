@@ -41,6 +41,14 @@ class Spellings {
     return first->second;
   }
 
+  [[nodiscard]] std::optional<std::size_t> find_if_any(std::string_view heading, bool exactly) const {
+    const std::string name = canonical(heading);
+    if (const auto found = exact_.find(name); found != exact_.end())
+      return exactly ? std::optional(found->second) : std::nullopt;
+    if (exactly || folded_.count(lower_case(name)) != 1) return std::nullopt;
+    return folded_.find(lower_case(name))->second;
+  }
+
  private:
   void add(const std::string& name, std::size_t place) {
     exact_.emplace(name, place);
@@ -74,6 +82,24 @@ std::vector<std::size_t> match_columns(const TableReader& table, std::span<const
     taken[place] = true;
   }
   return places;
+}
+
+std::vector<std::optional<std::size_t>> find_columns(const TableReader& table,
+                                                     std::span<const std::string> names,
+                                                     std::span<const std::size_t> claimed) {
+  const Spellings spellings(names);
+  std::vector<std::optional<std::size_t>> positions(names.size());
+  for (const bool exactly : {true, false}) {
+    const std::vector<std::optional<std::size_t>> before = positions;
+    for (std::size_t position = 0; position < table.header().size(); ++position) {
+      const std::string_view heading = table.header()[position];
+      const std::optional<std::size_t> place = spellings.find_if_any(heading, exactly);
+      if (!place || before[*place] || std::ranges::count(claimed, position) > 0) continue;
+      if (positions[*place]) table.fail(heading, fmt::format("the column '{}' appears twice", names[*place]));
+      positions[*place] = position;
+    }
+  }
+  return positions;
 }
 
 }  // namespace gnmpc::problem

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -198,6 +199,8 @@ struct Formula {
   std::string text;
 };
 
+struct LogTable;
+
 struct Model {
   std::string name;  // the file's name, for messages
   expression::Graph graph;
@@ -223,6 +226,7 @@ struct Model {
   std::vector<Id> policy;  // per input, in place of an MPC; reads what a terminal cost may, kStage aside
   std::vector<Measurement> measurements;  // a problem has some if it has an observer
   std::optional<Observer> observer;
+  std::shared_ptr<const LogTable> log_table;
   TrainingSettings training;
   std::vector<std::string> training_keys;  // those that the file sets
   std::vector<std::size_t> trained;        // the parameters that training may change, in order

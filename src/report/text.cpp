@@ -285,9 +285,15 @@ std::string update_text(const Layout& layout, const UpdateResult& result) {
   std::string text = fmt::format("Log {} has {}, with a return of {}{}.\n", result.history.size(),
                                  counted(result.episodes, "episode"), format_number(result.mean_return),
                                  plus_minus(result.mean_return, result.standard_error, 3));
-  text += fmt::format("The proposed parameters are predicted to gain {:.3g}{}.\n\n", result.predicted_gain,
-                      plus_minus(result.predicted_gain, result.gain_standard_error));
-  text += changes_text(layout, result.logged_parameters, result.parameters);
+  if (result.held_back) {
+    text += fmt::format("A step was predicted to gain {:.3g}{}, and was held back.\n", result.predicted_gain,
+                        plus_minus(result.predicted_gain, result.gain_standard_error));
+  } else {
+    text += fmt::format("The proposed parameters are predicted to gain {:.3g}{}.\n\n", result.predicted_gain,
+                        plus_minus(result.predicted_gain, result.gain_standard_error));
+  }
+  if (!result.held_back || result.parameters != result.logged_parameters)
+    text += changes_text(layout, result.logged_parameters, result.parameters);
   if (result.run_folder.empty()) return text;
   return text + fmt::format("\nRun the plant with {}/parameters.toml, then update again with that log.\n",
                             result.run_folder);

@@ -19,7 +19,10 @@ std::span<const double> AlongTrajectories::at(const Trajectories& trajectories, 
                                               trajectories.columns.begin());
   const double time =
       place < trajectories.columns.size() ? cells[place] : cells[kStepColumn] * model_.sample_time;
-  const std::vector<double> signals = runtime::tabulate_signals(model_, {time}, 0, 1, 0);
+  const std::vector<double> signals =
+      place + 1 < trajectories.columns.size()
+          ? std::vector(&cells[place + 1], &cells[place + 1] + model_.signals.size())
+          : runtime::tabulate_signals(model_, {time}, 0, 1, 0);
   const auto states = static_cast<std::size_t>(model_.controller_states());
   const double stage_number = stage;
 

@@ -12,7 +12,7 @@ namespace gnmpc::rollout {
 // The columns of a trajectory: the episode, the step, then the controller's states and the inputs.
 constexpr std::size_t kStepColumn = 1;
 constexpr std::size_t kFirstStateColumn = 2;
-// It follows all the others, where episodes have a start time.
+// It follows all the others, where episodes have a start time. In a log's, the signals come after it.
 constexpr const char* kTimeColumn = "time()";
 
 // Evaluates some of the controller's formulas at the states and actions of a closed loop.

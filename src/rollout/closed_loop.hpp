@@ -26,6 +26,9 @@ struct Request {
   std::optional<std::int64_t> most_failures;
   // An episode in which so many solves fail is abandoned, and is then a fault like a NaN. 0: never.
   int failure_limit = 0;
+  bool from_log = false;
+  // Above 0, each step counts by this in place of its discount. Q is still discounted.
+  double even_weight = 0;
 
   [[nodiscard]] bool gives_up_after(std::int64_t failures) const {
     return most_failures && failures > *most_failures;
@@ -39,7 +42,7 @@ struct Request {
 
 // Whether the trajectories end in a column time().
 inline bool shows_time(const problem::Model& model, const Request& request) {
-  return has_start_times(model, request.episodes);
+  return request.from_log || has_start_times(model, request.episodes);
 }
 
 // Runs the closed loop. Throws ComputationError if the plant, the reward or a derivative is not finite,

@@ -55,6 +55,8 @@ Trajectories make_trajectories(const problem::Model& model, const Request& reque
   for (const problem::Measurement& measurement : model.measurements)
     table.columns.push_back(measurement.column);
   if (shows_time(model, request)) table.columns.emplace_back(kTimeColumn);
+  for (std::size_t i = 0; request.from_log && i < model.signals.size(); ++i)
+    table.columns.push_back(model.signals[i].name);
   table.rows.columns = table.columns.size();
   table.rows.rows = values.size() / table.rows.columns;
   table.rows.values = std::move(values);
@@ -67,7 +69,7 @@ std::vector<FailedSolve> explain_failures(const runtime::Kernel& kernel, const R
   for (const auto& [episode, step, status, culprit, state] : tally.failures)
     failures.push_back({episode, step, state, status_name(status), explain_status(kernel, status, culprit)});
   for (FailedSolve& failure : failures) {
-    if (start_times_vary(kernel.model(), request.episodes))
+    if (!request.from_log && start_times_vary(kernel.model(), request.episodes))
       failure.start_time = start_time_of(kernel.model(), request.episodes, failure.episode);
   }
   return failures;

@@ -17,6 +17,7 @@ namespace gnmpc::runs {
 namespace {
 
 constexpr const char* kOtherPlant = "the plant";
+constexpr const char* kLoggedPlant = "that of the logs given to `update`";
 
 std::string describe_value(const toml::node& node) {
   if (const toml::array* array = node.as_array()) {
@@ -86,6 +87,14 @@ std::string abridged(const std::string& value) {
   return value.size() <= kLongest ? value : value.substr(0, value.rfind(' ', kLongest)) + " …";
 }
 
+// A log brings its own episodes, parameters and signals, and each may be saved differently.
+bool comes_with_a_log(const std::string& key) {
+  const bool is_table_of_signal = key.starts_with("signals.") && std::ranges::count(key, '.') > 1;
+  return key.starts_with("parameters.") || key.starts_with("log.") || key.starts_with("plant.start_") ||
+         is_table_of_signal || key == "time_unit" || key == "training.seed" || key == "training.episodes" ||
+         key == "training.steps";
+}
+
 training::Setup describe_setup(const Problem& problem) {
   training::Setup setup;
   flatten(toml::parse(problem.to_toml()), "", setup);
@@ -133,12 +142,8 @@ training::Setup describe_training(const Problem& problem, const problem::Scenari
 
 training::Setup describe_update(const Problem& problem) {
   training::Setup setup = describe_setup(problem);
-  std::erase_if(setup, [](const auto& entry) {
-    const std::string& key = entry.first;
-    return key.starts_with("parameters.") || key == "training.seed" || key == "training.episodes" ||
-           key == "training.steps";
-  });
-  setup.emplace_back(kOtherPlant, "that of the logs given to `update`");
+  std::erase_if(setup, [](const auto& entry) { return comes_with_a_log(entry.first); });
+  setup.emplace_back(kOtherPlant, kLoggedPlant);
   return setup;
 }
 
@@ -151,6 +156,9 @@ training::Progress progress_from(const std::string& text, const std::string& fol
   if (text.empty()) return {};
   const std::string name = (std::filesystem::path(folder) / kCheckpointFile).string();
   training::Checkpoint checkpoint = training::parse_checkpoint(text, name);
+  // Older checkpoints of `update` still hold the signals.
+  if (std::ranges::any_of(checkpoint.setup, [](const auto& entry) { return entry.second == kLoggedPlant; }))
+    std::erase_if(checkpoint.setup, [](const auto& entry) { return comes_with_a_log(entry.first); });
   check_same_setup(checkpoint.setup, setup, folder);
   simulation::check_values(checkpoint.progress.target, problem.layout().parameters,
                            name + ": the parameters");

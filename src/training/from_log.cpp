@@ -1,5 +1,7 @@
 #include "training/from_log.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "training/auto/climb_rules.hpp"
@@ -23,7 +25,7 @@ void take_in(const Task& task, Progress& progress, Climb& climb, const std::vect
   const Proposal proposal = plan_step(task, climb, climb.radius).proposal;
   // One episode does not tell a loss from chance.
   const bool testable = batch.returns.size() > 1 && climb.returns.size() > 1;
-  if (testable && ran == progress.target && before != progress.history.rend()) {
+  if (testable && ran == progress.target && ran != climb.point && before != progress.history.rend()) {
     const Outcome outcome = unpaired_outcome(climb, proposal, *before, batch);
     if (did_harm(climb, proposal, outcome)) {
       climb.radius = radius_after_rejection(climb, proposal);
@@ -65,8 +67,16 @@ Prediction learn_from_log(const Task& task, Progress& progress, const std::vecto
   const int iteration = static_cast<int>(progress.history.size());
   if (const std::optional<Stop> stop = stop_without_gradient(batch, iteration)) warn(stop->message);
   if (batch.returns.size() < 2) warn("one episode does not tell how uncertain the predicted gain is");
-  const Prediction prediction = task.settings.is_auto() ? step_by_auto(task, progress, ran, batch, warn)
-                                                        : step_by_rule(task, progress, ran, batch);
+  Prediction prediction = task.settings.is_auto() ? step_by_auto(task, progress, ran, batch, warn)
+                                                  : step_by_rule(task, progress, ran, batch);
+  prediction.held_back = prediction.standard_error > 0 && prediction.gain <= prediction.standard_error;
+  if (prediction.held_back) {
+    progress.target = progress.automatic ? progress.automatic->climb.point : ran;
+    warn(fmt::format(
+        "the step is held back, because its predicted gain of {:.3g} is within its standard error of {:.3g}. "
+        "These parameters may be as good as the log can show; a longer one would tell more",
+        prediction.gain, prediction.standard_error));
+  }
   progress.history.push_back({.iteration = iteration,
                               .episodes = progress.logged_episodes,
                               .mean_return = batch.mean_return,

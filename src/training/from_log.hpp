@@ -9,6 +9,7 @@ namespace gnmpc::training {
 struct Prediction {
   double gain = 0;
   double standard_error = 0;
+  bool held_back = false;
 };
 
 // One iteration on episodes that ran elsewhere, at `ran`. It adds their row to the history, and leaves the

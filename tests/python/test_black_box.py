@@ -127,6 +127,7 @@ def test_updates_from_logs_take_the_steps_of_training(scalar, tmp_path):
     assert gnmpc.report(tmp_path / "run") == (tmp_path / "run/report.html").read_text()
 
 
+@pytest.mark.filterwarnings("ignore:the step is held back")
 def test_auto_learns_from_logs_and_predicts_its_gain(scalar, tmp_path):
     updates = []
     for seed in range(6):

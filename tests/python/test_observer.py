@@ -143,6 +143,7 @@ def test_a_black_boxs_gradient_points_as_the_exact_one(lqg, estimator):
 
 
 @pytest.mark.filterwarnings("error::gnmpc.ClosedLoopWarning")
+@pytest.mark.filterwarnings("ignore:.*(steps in manual|held back)")
 def test_updates_from_logs_of_readings_alone_reach_the_optimum(lqg, tmp_path):
     parameters = lqg.parameters
     for day in range(12):

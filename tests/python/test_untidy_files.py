@@ -6,6 +6,8 @@ import pytest
 
 import gnmpc
 
+pytestmark = pytest.mark.filterwarnings("ignore:the step is held back")
+
 PROBLEM = """format = 1
 [states]
 x = { min = -5, max = 5, unit = "°C" }
@@ -90,9 +92,9 @@ def test_each_form_gives_the_clean_result(tmp_path, form):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("reward\n", "reward,valve\n", "log.csv:1:25: unknown column 'valve'"),
+        ("reward\n", "reward,u\n", "log.csv:1:25: the column 'u' appears twice"),
         ("u,reward", "true(x),reward", "no column 'u'"),
-        ("0.5,-1,-4", "0.5,,-4", "log.csv:2:"),
+        ("0.5,-1,-4", "0.5,-1 V,-4", "log.csv:2:"),
         ("0.5,-1,-4", "0,5,-1,-4", "log.csv:2:"),
         ("1,1,-0.25", "1,2,-0.25", "step 1"),
     ],

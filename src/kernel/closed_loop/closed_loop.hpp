@@ -160,7 +160,7 @@ class ClosedLoop {
     Recursion& recursion = work_->recursion;
     recursion.clear(every_lane<V>());
     for (int step = call_.steps - 1; step >= 0; --step) {
-      const double weight = __builtin_pow(call_.discount, step);
+      const double weight = call_.even_weight > 0 ? call_.even_weight : __builtin_pow(call_.discount, step);
       if (!any(running_at(step))) continue;
       form_q(step, second_order);
       recursion.add_gradient(tape_[step], weight, reinterpret_cast<V*>(call_.gradient));
@@ -176,6 +176,7 @@ class ClosedLoop {
         recursion.close_loop(tape_[step], second_order, wants_policy_curvature() ? curvatures_ : nullptr);
       }
       recursion.clear(!running_at(step));
+      if (call_.left_out != nullptr) recursion.clear(reinterpret_cast<const V*>(call_.left_out)[step] != 0);
     }
   }
 

@@ -4,121 +4,239 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
+#include <numeric>
 
-#include "problem/step_table.hpp"
+#include "gnmpc/error.hpp"
+#include "problem/logs/log_columns.hpp"
+#include "problem/logs/log_table.hpp"
+#include "problem/logs/wild_samples.hpp"
+#include "problem/series/resampling.hpp"
 
 namespace gnmpc::problem {
 namespace {
 
-constexpr std::size_t kAbsent = ~std::size_t{0};
-
-// The columns that a log may have.
-class LogColumns {
- public:
-  explicit LogColumns(const Model& model) {
-    for (int i = 0; i < model.controller_states(); ++i)
-      add(model.states[static_cast<std::size_t>(i)].name, states);
-    for (const Quantity& input : model.inputs) add(input.name, inputs);
-    add("reward", reward);
-    for (const Measurement& measurement : model.measurements) add(measurement.column, readings);
-    for (const Quantity& state : model.states) {
-      const std::string name = "true(" + state.name + ")";
-      if (std::ranges::find(names, name) == names.end()) names.push_back(name);
-    }
-  }
-
-  std::vector<std::string> names;
-  // Places in `names`.
-  std::vector<std::size_t> states, inputs, reward, readings;
-
- private:
-  void add(const std::string& name, std::vector<std::size_t>& kind) {
-    kind.push_back(names.size());
-    names.push_back(name);
-  }
-};
+constexpr std::size_t kAbsent = LogColumns::kAbsent;
+constexpr double kNotLogged = std::numeric_limits<double>::quiet_NaN();
 
 class LogReader {
  public:
-  LogReader(const std::filesystem::path& path, const Model& model)
+  LogReader(const std::filesystem::path& path, const Model& model, Observed observed)
       : model_(model),
-        columns_(model),
-        table_(path, columns_.names),
-        places_(columns_.names.size(), kAbsent),
-        cells_(columns_.names.size(), StepTable::Cell::kOptional) {
-    for (std::size_t column = 0; column < table_.columns().size(); ++column)
-      places_[table_.columns()[column]] = column;
-    find_readings_named_as_states();
-    require(model.observer ? columns_.readings : columns_.states,
-            model.observer ? StepTable::Cell::kMayBeMissing : StepTable::Cell::kRequired);
-    require(columns_.inputs, StepTable::Cell::kRequired);
-    require(columns_.reward, StepTable::Cell::kRequired);
-    table_.read_rows([this](std::size_t name, std::int64_t /*step*/) { return cells_[name]; });
-  }
+        observed_(observed),
+        columns_(read_log_columns(path, model, observed)),
+        series_(columns_.series),
+        log_{.name = path.string(), .has_steps = columns_.step != kAbsent} {}
 
-  [[nodiscard]] std::vector<Log::Episode> episodes() const {
-    std::vector<Log::Episode> episodes;
-    for (const StepTable::Row& row : table_.rows()) {
-      if (row.step == 0) episodes.push_back({.number = row.episode, .first_input = first_input(row)});
-      Log::Episode& episode = episodes.back();
-      append(row, model_.observer ? columns_.readings : columns_.states,
-             model_.observer ? episode.readings : episode.states);
-      append(row, columns_.inputs, episode.actions);
-      episode.rewards.push_back(table_.value(row, places_[columns_.reward.front()]));
+  Log read() {
+    order_rows();
+    find_starts();
+    remove_wild_samples();
+    std::size_t steps = 0;
+    for (std::size_t first = 0, end = 1; first < series_.rows(); first = end++) {
+      while (end < series_.rows() && !starts_[end]) ++end;
+      steps += log_.episodes.emplace_back(episode(first, end, steps)).actions.rows;
     }
-    return episodes;
+    if (const auto cuts = std::ranges::count(log_.episodes, true, &Log::Episode::follows_a_gap); cuts > 0)
+      series_.notes.push_back(fmt::format("cut it at {} long gap{}", cuts, cuts == 1 ? "" : "s"));
+    if (!series_.times.empty()) series_.notes.push_back(fmt::format("resampled it to {} steps", steps));
+    if (series_.times.empty() && !log_.has_steps) series_.notes.emplace_back("took each for a step");
+    if (!series_.notes.empty()) log_.note = describe_reading(log_.name, series_);
+    return std::move(log_);
   }
 
  private:
-  // A plant's own log has no estimates, and calls a reading of T just T.
-  void find_readings_named_as_states() {
-    for (std::size_t k = 0; k < columns_.readings.size(); ++k) {
-      const auto namesake = static_cast<std::size_t>(
-          std::ranges::find(columns_.names, model_.measurements[k].name) - columns_.names.begin());
-      if (places_[columns_.readings[k]] == kAbsent && namesake < columns_.states.size())
-        columns_.readings[k] = namesake;
+  [[noreturn]] void fail(std::size_t row, const std::string& cause) const {
+    throw InputError(fmt::format("{}:{}: {}", log_.name, series_.lines[row], cause));
+  }
+
+  [[nodiscard]] double value(std::size_t place, std::size_t row, double otherwise) const {
+    return place != kAbsent ? series_.columns[place][row] : otherwise;
+  }
+
+  void order_rows() {
+    constexpr double kLargestExact = 0x1p53;
+    std::vector<std::size_t> rows(series_.rows());
+    std::iota(rows.begin(), rows.end(), 0);
+    for (const std::size_t row : rows) {
+      for (const std::size_t place : {columns_.episode, columns_.step}) {
+        const double count = value(place, row, 0);
+        if (!(count >= 0 && count <= kLargestExact) || count != std::floor(count))
+          fail(row, fmt::format("the column '{}' needs a whole number from 0 in every row",
+                                columns_.names[place]));
+      }
+    }
+    std::ranges::stable_sort(rows, {}, [this](std::size_t row) {
+      return std::pair(value(columns_.episode, row, 0), value(columns_.step, row, 0));
+    });
+    series_.select(rows);
+  }
+
+  void find_starts() {
+    // In rows or steps, whichever are longer. Holding an input over more would be a guess.
+    constexpr double kLongGap = 10;
+    const std::vector<double>& times = series_.times;
+    const double given = model_.log_table->max_gap;
+    const double longest =
+        given > 0 ? given : kLongGap * std::max(typical_spacing(times), model_.sample_time);
+    for (std::size_t row = 0; row < series_.rows(); ++row) {
+      const double episode = value(columns_.episode, row, 0);
+      const bool is_first = row == 0 || episode != value(columns_.episode, row - 1, 0);
+      starts_.push_back(is_first || (!times.empty() && times[row] - times[row - 1] > longest));
+      if (!log_.has_steps) continue;
+      const double step = value(columns_.step, row, 0);
+      const double expected = is_first ? 0 : value(columns_.step, row - 1, 0) + 1;
+      if (step < expected) fail(row, fmt::format("episode {} has step {} twice", episode, step));
+      if (step > expected)
+        fail(row,
+             fmt::format("episode {} has no step {}; steps count from 0, without gaps", episode, expected));
     }
   }
 
-  void require(const std::vector<std::size_t>& kind, StepTable::Cell cell) {
-    for (const std::size_t name : kind) {
-      cells_[name] = cell;
-      if (places_[name] != kAbsent) continue;
-      table_.fail_at_header(fmt::format("the log has no column '{}'", columns_.names[name]),
-                            fmt::format("it needs each {}, each input, and the reward",
-                                        model_.observer ? "measurement" : "state that the controller saw"));
+  void remove(std::size_t place, const std::vector<std::size_t>& rows) {
+    if (rows.empty()) return;
+    std::vector<double>& column = series_.columns[place];
+    std::vector<std::uint32_t> lines;
+    const double example = column[rows.front()];
+    for (const std::size_t row : rows) {
+      lines.push_back(series_.lines[row]);
+      column[row] = kNotLogged;
+    }
+    log_.warnings.push_back(
+        fmt::format("{}: '{}' is far from its other values on {} ({:g}), and was left out there", log_.name,
+                    columns_.names[place], describe_lines(lines), example));
+  }
+
+  // Inputs, signals and rewards may truly leap.
+  void remove_wild_samples() {
+    for (std::size_t place = 0; place < series_.columns.size(); ++place) {
+      if (place == columns_.episode || place == columns_.step || place == columns_.time) continue;
+      std::vector<double>& column = series_.columns[place];
+      std::vector<std::size_t> rows = find_sentinels(column);
+      if (const auto input = std::ranges::find(columns_.inputs, place); input != columns_.inputs.end()) {
+        const Quantity& bounds = model_.inputs[static_cast<std::size_t>(input - columns_.inputs.begin())];
+        if (std::isfinite(bounds.max - bounds.min))
+          std::erase_if(
+              rows, [&](std::size_t row) { return column[row] >= bounds.min && column[row] <= bounds.max; });
+      }
+      remove(place, rows);
+      if (std::ranges::count(columns_.observations, place) > 0) remove(place, find_spikes(column, starts_));
     }
   }
 
-  [[nodiscard]] std::vector<double> first_input(const StepTable::Row& row) const {
-    if (!model_.observer) return {};
-    std::vector<double> input = model_.observer->first_input;
-    for (auto state = static_cast<std::size_t>(model_.modelled_states());
-         const int remembered : model_.previous_inputs) {
-      const std::size_t place = places_[state++];
-      if (place != kAbsent && !std::isnan(table_.value(row, place)))
-        input[static_cast<std::size_t>(remembered)] = table_.value(row, place);
-    }
-    return input;
+  // Some rows, and the steps that they become.
+  struct Stretch {
+    std::size_t first;
+    std::vector<double> positions;
+    std::size_t steps;
+  };
+
+  [[nodiscard]] std::vector<double> part(std::size_t place, const Stretch& rows) const {
+    const std::span<const double> own =
+        std::span(series_.columns[place]).subspan(rows.first, rows.positions.size());
+    return {own.begin(), own.end()};
   }
 
-  void append(const StepTable::Row& row, const std::vector<std::size_t>& kind, Matrix& matrix) const {
-    ++matrix.rows;
-    matrix.columns = kind.size();
-    for (const std::size_t name : kind) matrix.values.push_back(table_.value(row, places_[name]));
+  [[nodiscard]] std::vector<double> readings(std::size_t place, const Stretch& rows) const {
+    // A controller acted on the sample at its own step. A fit gains from all of them.
+    return resample_readings(rows.positions, part(place, rows), rows.steps, observed_ == Observed::kAll);
+  }
+
+  [[nodiscard]] std::vector<double> held(std::size_t place, const Stretch& rows) const {
+    std::vector<double> values = part(place, rows);
+    fill_missing(rows.positions, values, false);
+    if (std::isnan(values.front()))
+      fail(rows.first,
+           fmt::format("'{}' has no value in the episode that begins here", columns_.names[place]));
+    return resample_held(rows.positions, values, rows.steps);
+  }
+
+  [[nodiscard]] Matrix resampled(const std::vector<std::size_t>& places, const Stretch& rows,
+                                 std::vector<double> (LogReader::*rule)(std::size_t, const Stretch&)
+                                     const) const {
+    Matrix matrix(rows.steps, places.size());
+    for (std::size_t i = 0; i < places.size(); ++i) {
+      const std::vector<double> values =
+          places[i] != kAbsent ? (this->*rule)(places[i], rows) : std::vector(rows.steps, kNotLogged);
+      for (std::size_t step = 0; step < rows.steps; ++step) matrix(step, i) = values[step];
+    }
+    return matrix;
+  }
+
+  [[nodiscard]] Stretch stretch(std::size_t first, std::size_t end, std::size_t steps_before) const {
+    if (series_.times.empty()) return {first, whole_steps(end - first), end - first};
+    std::vector<double> times;
+    for (std::size_t row = first; row < end; ++row)
+      times.push_back(series_.times[row] - series_.times[first]);
+    std::vector<double> positions = positions_of(times, model_.sample_time);
+    const double steps = std::round(positions.back()) + 1;
+    const std::size_t most = std::min(kMaxSeriesRows, kMaxSeriesCells / series_.columns.size());
+    if (!(steps + static_cast<double>(steps_before) <= static_cast<double>(most)))
+      fail(end - 1, fmt::format("the log is longer than the limit of {} steps at this width. Check that its "
+                                "times and sample_time are in one unit",
+                                most));
+    return {first, std::move(positions), static_cast<std::size_t>(steps)};
+  }
+
+  [[nodiscard]] double start_time(std::size_t first) const {
+    const double elapsed = series_.times.empty()
+                               ? 0
+                               : model_.sample_time * std::round(series_.times[first] / model_.sample_time);
+    const double time = value(columns_.time, first, model_.start_time + elapsed);
+    if (!model_.can_start_at(time)) fail(first, fmt::format("an episode cannot start at the time {}", time));
+    return time;
+  }
+
+  [[nodiscard]] Log::Episode episode(std::size_t first, std::size_t end, std::size_t steps_before) const {
+    const Stretch rows = stretch(first, end, steps_before);
+    const double number = value(columns_.episode, first, 0);
+    Log::Episode episode{.number = static_cast<std::int64_t>(number),
+                         .start_time = start_time(first),
+                         .follows_a_gap = first > 0 && number == value(columns_.episode, first - 1, 0),
+                         .observations = resampled(columns_.observations, rows, &LogReader::readings),
+                         .actions = resampled(columns_.inputs, rows, &LogReader::held),
+                         .previous_inputs = resampled(columns_.previous_inputs, rows, &LogReader::readings),
+                         .rewards = resampled({columns_.reward}, rows, &LogReader::readings).values};
+    if (std::ranges::count(columns_.signals, kAbsent) < std::ssize(columns_.signals))
+      episode.signals = resampled(columns_.signals, rows, &LogReader::held);
+    for (std::size_t step = 0, row = 0; step < rows.steps; ++step) {
+      while (row + 1 < rows.positions.size() && rows.positions[row + 1] < static_cast<double>(step) + 0.5)
+        ++row;
+      episode.lines.push_back(series_.lines[first + row]);
+      episode.lacks_an_input.push_back(std::ranges::any_of(
+          columns_.inputs, [&](std::size_t place) { return std::isnan(value(place, first + row, 0)); }));
+    }
+    return episode;
   }
 
   const Model& model_;
+  Observed observed_;
   LogColumns columns_;
-  StepTable table_;
-  std::vector<std::size_t> places_;  // of each name in the table
-  std::vector<StepTable::Cell> cells_;
+  Series& series_;
+  Log log_;
+  std::vector<bool> starts_;  // whether each row begins an episode
 };
 
 }  // namespace
 
-Log read_log(const std::filesystem::path& path, const Model& model) {
-  return {path.string(), LogReader(path, model).episodes()};
+Log read_log(const std::filesystem::path& path, const Model& model, Observed observed) {
+  return LogReader(path, model, observed).read();
+}
+
+std::string describe_lines(std::vector<std::uint32_t> lines) {
+  constexpr std::size_t kMostRuns = 8;
+  std::ranges::sort(lines);
+  lines.erase(std::unique(lines.begin(), lines.end()), lines.end());
+  std::string text = lines.size() == 1 ? "line " : "lines ";
+  for (std::size_t first = 0, runs = 0; first < lines.size(); ++runs) {
+    if (runs == kMostRuns) return text + fmt::format(" and {} more", lines.size() - first);
+    std::size_t last = first;
+    while (last + 1 < lines.size() && lines[last + 1] == lines[last] + 1) ++last;
+    text += fmt::format("{}{}", first == 0 ? "" : last + 1 == lines.size() ? " and " : ", ", lines[first]);
+    if (last > first) text += fmt::format(" to {}", lines[last]);
+    first = last + 1;
+  }
+  return text;
 }
 
 }  // namespace gnmpc::problem

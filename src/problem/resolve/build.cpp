@@ -1,6 +1,7 @@
 #include "problem/resolve/build.hpp"
 
 #include "problem/document/fields.hpp"
+#include "problem/logs/log_table.hpp"
 #include "problem/resolve/controller.hpp"
 #include "problem/resolve/definitions.hpp"
 #include "problem/resolve/measurements.hpp"
@@ -10,7 +11,6 @@
 #include "problem/resolve/previous_inputs.hpp"
 #include "problem/resolve/signals.hpp"
 #include "problem/resolve/training_table.hpp"
-#include "problem/series/series_keys.hpp"
 
 namespace gnmpc::problem {
 namespace {
@@ -18,10 +18,9 @@ namespace {
 // A misspelt table would otherwise show up as the names that go missing with it.
 void check_sections(const Value& root) {
   check_format(root);
-  check_keys(root,
-             {"format", "extends", "sample_time", "states", "inputs", "parameters", "define", "ode", "next",
-              "signals", "plant", "mpc", "policy", "training", "measurements", "observer", "time_unit"});
-  read_seconds_per_unit(root);
+  check_keys(root, {"format", "extends", "sample_time", "states", "inputs", "parameters", "define", "ode",
+                    "next", "signals", "plant", "mpc", "policy", "training", "measurements", "observer",
+                    "time_unit", "log"});
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
               "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements", "start_time",
@@ -112,6 +111,7 @@ Model build_model(const Value& root, SignalTables& signal_tables) {
   build_up_to_the_plant(draft, count_disturbances(root, signal_tables));
   build_controller(draft);
   if (has_observer(root)) build_observer(draft);
+  model.log_table = std::make_shared<const LogTable>(read_log_table(root, model));
   check_remaining_definitions(draft);
   const std::vector<UnusedName> unused = draft.symbols.unused();
   model.unused_names.insert(model.unused_names.begin(), unused.begin(), unused.end());

@@ -246,7 +246,7 @@ std::optional<UnnamedTime> find_unnamed_time(const std::filesystem::path& path,
       const auto is_off = [spacing](double time, double next) {
         return !(std::abs(next - time - spacing) < kUneven * spacing);
       };
-      found = {std::string(table->header()[columns.front()]),
+      found = {std::string(table->header()[columns.front()]), columns,
                std::ranges::adjacent_find(times, is_off) == times.end(), has_unit ? spacing : 0};
       if (found->in_order) break;
     } catch (const InputError&) {

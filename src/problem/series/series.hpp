@@ -44,6 +44,7 @@ Series read_series(TableReader& table, const std::vector<std::size_t>& columns,
 // A column that was not named as the time, but looks like it.
 struct UnnamedTime {
   std::string header;
+  std::vector<std::size_t> columns;
   bool in_order = true;  // its times rise by even steps
   double spacing = 0;    // in the problem's unit; 0 if that is not known
 };
