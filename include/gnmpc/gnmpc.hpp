@@ -7,6 +7,7 @@
 #include "gnmpc/error.hpp"
 #include "gnmpc/evaluate.hpp"
 #include "gnmpc/export.hpp"
+#include "gnmpc/fit.hpp"
 #include "gnmpc/format.hpp"
 #include "gnmpc/job.hpp"
 #include "gnmpc/plant.hpp"

@@ -164,6 +164,30 @@ nb::dict fields_of(const Problem& problem, const UpdateResult& result) {
   return fields;
 }
 
+nb::dict fields_of(const Problem& problem, const FitResult& result) {
+  nb::dict fields;
+  nb::list blocks;
+  for (const ParameterBlock& block : result.blocks)
+    blocks.append(nb::make_tuple(block.name, block.shape, block.offset, block.size));
+  for (const auto& [key, member] : {std::pair("rms", &FittedMeasurement::rms),
+                                    std::pair("held_out_rms", &FittedMeasurement::held_out_rms),
+                                    std::pair("sensor_noise", &FittedMeasurement::sensor_noise)}) {
+    nb::dict by_name;
+    for (const FittedMeasurement& one : result.measurements) by_name[one.name.c_str()] = one.*member;
+    fields[key] = by_name;
+  }
+  fields["blocks"] = blocks;
+  fields["problem"] = fitted_problem(problem, result);
+  fields["values"] = result.values;
+  fields["standard_errors"] = result.standard_errors;
+  fields["converged"] = result.converged;
+  fields["warnings"] = result.warnings;
+  fields["seconds"] = result.seconds;
+  fields["report"] = result.report;
+  fields["summary"] = to_text(result);
+  return fields;
+}
+
 nb::dict fields_of(const Problem& problem, const CheckResult& result) {
   nb::dict fields = listed_fields(result);
   fields["summary"] = to_text(problem, result);

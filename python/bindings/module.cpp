@@ -185,6 +185,12 @@ void bind_files(nb::module_& module) {
     const UpdateOptions options{to_vector(parameters), run_folder, overwrite, threads, notify};
     return fields_of(problem, without_gil([&] { return update(problem, log, options); }));
   });
+  module.def("fit", [](const Problem& problem, const std::vector<Path>& logs, const Path& out, bool overwrite,
+                       int threads, const Notify& notify) {
+    return fields_of(problem, without_gil([&] {
+                       return fit(problem, logs, {out, overwrite, threads, notify});
+                     }));
+  });
   module.def("report", [](const std::vector<Path>& folders, int threads, const Notify& notify) {
     return without_gil([&] { return report(folders, {threads, notify}); });
   });

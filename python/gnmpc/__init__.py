@@ -14,6 +14,7 @@ from gnmpc._console import ClosedLoopWarning
 from gnmpc._core import ComputationError, Error, InputError
 from gnmpc._evaluate import Evaluation, FailedSolve, evaluate, evaluate_batch
 from gnmpc._files import export_controller, report
+from gnmpc._fit import FitResult, fit
 from gnmpc._parameters import Parameters
 from gnmpc._problem import Layout, Problem, Variable, example, examples, load, loads
 from gnmpc._solve import Controller, Solution, Solutions, solve, solve_batch
@@ -41,6 +42,8 @@ __all__ = [
     "Solutions",
     "TrainingInterrupted",
     "TrainingResult",
+    "FitResult",
+    "fit",
     "UpdateResult",
     "Validation",
     "Variable",

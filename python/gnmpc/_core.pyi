@@ -131,6 +131,9 @@ def train(
     notify: _Notify,
     /,
 ) -> _Fields: ...
+def fit(
+    problem: Problem, logs: list[_Path], out: _Path, overwrite: bool, threads: int, notify: _Notify, /
+) -> _Fields: ...
 def update(
     problem: Problem,
     log: _Path,

@@ -5,7 +5,7 @@ add_library(gnmpc_api OBJECT ${sources})
 target_include_directories(gnmpc_api PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(gnmpc_api PRIVATE GNMPC_VERSION="${PROJECT_VERSION}")
 target_link_libraries(gnmpc_api PRIVATE gnmpc_problem gnmpc_runtime gnmpc_rollout gnmpc_training gnmpc_report
-                                        gnmpc_black_box gnmpc_check gnmpc_deploy tomlplusplus::tomlplusplus)
+                                        gnmpc_black_box gnmpc_check gnmpc_fit gnmpc_deploy tomlplusplus::tomlplusplus)
 
 # What other projects link. Being shared, it spares them finding any of our dependencies.
 add_library(gnmpc SHARED)

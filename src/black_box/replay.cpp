@@ -14,19 +14,6 @@ namespace {
 
 using problem::Log;
 
-// The first step has no input before it, so there it is taken to be the same.
-std::vector<double> previous_inputs(const problem::Model& model, const Log::Episode& episode,
-                                    std::size_t step) {
-  std::vector<double> inputs;
-  for (const int input : model.previous_inputs) {
-    const double logged = episode.previous_inputs(step, inputs.size());
-    inputs.push_back(std::isnan(logged)
-                         ? episode.actions(step > 0 ? step - 1 : 0, static_cast<std::size_t>(input))
-                         : logged);
-  }
-  return inputs;
-}
-
 bool has_nan(std::span<const double> values) {
   return std::ranges::any_of(values, [](double value) { return std::isnan(value); });
 }
@@ -45,7 +32,7 @@ void add_states(const problem::Model& model, const Log& log, const Log::Episode&
     for (std::size_t step = 0; step < seen.rows; ++step) record.states(step, i) = column[step];
   }
   for (std::size_t step = 0; step < seen.rows; ++step) {
-    for (std::size_t i = seen.columns; const double input : previous_inputs(model, episode, step))
+    for (std::size_t i = seen.columns; const double input : problem::previous_inputs_at(model, episode, step))
       record.states(step, i++) = input;
     if (has_nan(row_at(seen, step))) record.left_out[step] = true;
   }
@@ -67,7 +54,7 @@ Record record_of(const problem::Model& model, const Log& log, const Log::Episode
   const std::span<const double> logged = row_at(episode.previous_inputs, 0);
   record.first_input = log.has_steps && has_nan(logged)
                            ? model.observer->first_input
-                           : rollout::first_input(model, previous_inputs(model, episode, 0));
+                           : rollout::first_input(model, problem::previous_inputs_at(model, episode, 0));
   return record;
 }
 

@@ -84,6 +84,18 @@ void add_solve(CLI::App& app, Arguments& arguments) {
       ->type_name("1|2");
 }
 
+void add_fit(CLI::App& app, Arguments& arguments) {
+  CLI::App& command = add_command(app, "fit", "Estimate the plant's numbers from logs", run_fit, arguments);
+  command.remove_option(command.get_option("--parameters"));
+  command
+      .add_option("--log", arguments.logs, "The inputs and the readings, as [log] describes them; repeatable")
+      ->type_name("CSV")
+      ->allow_extra_args(false)
+      ->required();
+  add_text(command, "--out", arguments.out, "FILE", "The fitted problem. Default: NAME-fitted.toml");
+  command.add_flag("--overwrite", arguments.overwrite, "Replace a file there that no fit wrote");
+}
+
 void add_update(CLI::App& app, Arguments& arguments) {
   CLI::App& command =
       add_command(app, "update", "Propose parameters from the real plant's episodes", run_update, arguments);
@@ -126,6 +138,7 @@ Arguments parse_arguments(int count, const char* const* words) {
   add_evaluate(app, arguments);
   add_solve(app, arguments);
   add_scenarios(add_command(app, "check", "Find modelling mistakes", run_check, arguments), arguments);
+  add_fit(app, arguments);
   add_update(app, arguments);
   add_report(app, arguments);
   add_export(app, arguments);

@@ -38,6 +38,9 @@ struct Arguments {
   std::optional<int> step;
   int sensitivities = 0;
 
+  // fit
+  std::vector<std::string> logs;
+
   // update
   std::string log;
 

@@ -17,6 +17,7 @@ int run_train(const Arguments& arguments);
 int run_evaluate(const Arguments& arguments);
 int run_solve(const Arguments& arguments);
 int run_check(const Arguments& arguments);
+int run_fit(const Arguments& arguments);
 int run_update(const Arguments& arguments);
 int run_report(const Arguments& arguments);
 int run_export(const Arguments& arguments);

@@ -153,6 +153,8 @@ struct IntegrateCall {
   const double* signals;
   const double* draws;
   double* next;  // the integrated states; some are NaN where the integrator fails
+  // Of the plant in one piece: [integrated state][w], without the entries that are always 0. May be null.
+  double* jacobian;
 };
 
 // A workspace is zeroed by the host before its first use, and serves one Setup::horizon.

@@ -57,6 +57,13 @@ struct ParameterBlock {
   std::vector<int> shape;  // empty for a scalar
 };
 
+// One element of a name in [fit].
+struct FittedNumber {
+  std::string name;
+  Id datum;  // its kData variable
+  double guess, min, max;
+};
+
 struct Signal {
   // A run of missing values in its file.
   struct Gap {
@@ -227,6 +234,8 @@ struct Model {
   std::vector<Measurement> measurements;  // a problem has some if it has an observer
   std::optional<Observer> observer;
   std::shared_ptr<const LogTable> log_table;
+  std::vector<FittedNumber> fitted;
+  std::vector<ParameterBlock> fitted_blocks;
   TrainingSettings training;
   std::vector<std::string> training_keys;  // those that the file sets
   std::vector<std::size_t> trained;        // the parameters that training may change, in order
@@ -250,6 +259,8 @@ struct Model {
   [[nodiscard]] bool can_start_at(double time) const {
     return time >= 0 && time <= kMaxStartSteps * sample_time;
   }
+  // A file that is only for `fit` needs none.
+  [[nodiscard]] bool has_controller() const { return mpc || !policy.empty(); }
   // Null for a policy that has no observer.
   [[nodiscard]] const Dynamics* controller_dynamics() const {
     return mpc ? &mpc->dynamics : observer ? &observer->dynamics : nullptr;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <set>
 
 #include "gnmpc/error.hpp"
 #include "problem/document/fields.hpp"
@@ -10,6 +11,7 @@
 #include "problem/document/setting.hpp"
 #include "problem/document/toml_reader.hpp"
 #include "problem/document/toml_writer.hpp"
+#include "problem/fitted_file.hpp"
 #include "problem/limits.hpp"
 #include "problem/parameters.hpp"
 #include "problem/resolve/build.hpp"
@@ -23,6 +25,7 @@ struct Document {
   Value root;
   // So that a problem keeps its signals when their files change or go.
   std::shared_ptr<SignalTables> signal_tables;
+  std::filesystem::path file;  // if it is just what that says
 };
 
 namespace {
@@ -33,10 +36,18 @@ std::shared_ptr<const Document> share(
   return std::make_shared<const Document>(Document{std::move(root), std::move(signal_tables)});
 }
 
+void collect_origins(const Value& value, std::set<const Origin*>& origins) {
+  if (value.place.origin) origins.insert(value.place.origin.get());
+  for (const Value& item : value.items) collect_origins(item, origins);
+}
+
 }  // namespace
 
 Source Source::from_file(const std::filesystem::path& path) {
-  return Source(share(merge_extended_files(read_toml(path))));
+  Value root = merge_extended_files(read_toml(path));
+  assign_labels(root);
+  return Source(std::make_shared<const Document>(
+      Document{std::move(root), std::make_shared<SignalTables>(), std::filesystem::absolute(path)}));
 }
 
 Source Source::from_text(const std::string& text, const std::string& name,
@@ -83,6 +94,34 @@ std::string Source::to_toml() const {
   }
   embed_signals(root, *document_->signal_tables);
   return format_toml(root);
+}
+
+std::string Source::fitted_toml(const Model& model, const FitResult& result,
+                                const std::filesystem::path& folder) const {
+  Value tables = fitted_tables(document_->root, model, result);
+  std::error_code ignored;
+  if (folder.empty() || !std::filesystem::is_regular_file(document_->file, ignored)) {
+    Value root = document_->root;
+    merge(root, std::move(tables));
+    return Source(share(std::move(root), document_->signal_tables)).to_toml();
+  }
+  // Its own name is kept even if it is a link, since the files that it names are found beside that.
+  const std::filesystem::path base =
+      (std::filesystem::relative(document_->file.parent_path(), folder) / document_->file.filename())
+          .lexically_normal();
+  tables.items.insert(tables.items.begin(),
+                      {{.kind = Value::Kind::kInteger, .integer = kFormat, .key = "format"},
+                       {.kind = Value::Kind::kString, .text = base.generic_string(), .key = "extends"}});
+  return format_toml(tables);
+}
+
+bool Source::reads_file(const std::filesystem::path& path) const {
+  std::set<const Origin*> origins;
+  collect_origins(document_->root, origins);
+  std::error_code ignored;
+  return std::ranges::any_of(origins, [&](const Origin* origin) {
+    return std::filesystem::equivalent(origin->name, path, ignored);
+  });
 }
 
 }  // namespace gnmpc::problem

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "gnmpc/fit_results.hpp"
 #include "problem/model.hpp"
 
 namespace gnmpc::problem {
@@ -30,6 +31,11 @@ class Source {
   [[nodiscard]] Model build() const;
   // One self-contained problem file that builds the same model: no `extends`, no other files.
   [[nodiscard]] std::string to_toml() const;
+  // The file that a fit writes in `folder`. It extends this one's file if that is all of the problem, and is
+  // otherwise self-contained, as it is with no folder.
+  [[nodiscard]] std::string fitted_toml(const Model& model, const FitResult& result,
+                                        const std::filesystem::path& folder) const;
+  [[nodiscard]] bool reads_file(const std::filesystem::path& path) const;
 
  private:
   explicit Source(std::shared_ptr<const Document> document) : document_(std::move(document)) {}

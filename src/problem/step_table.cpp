@@ -31,11 +31,7 @@ double StepTable::read_value(std::size_t position, Cell expected) {
   constexpr double kBlank = std::numeric_limits<double>::quiet_NaN();
   if (expected == Cell::kIgnored || (expected == Cell::kMayBeCutOff && reader_.cell(position).empty()))
     return kBlank;
-  if (expected == Cell::kMayBeMissing && is_missing_value(reader_.cell(position))) return kBlank;
-  const std::optional<double> number = reader_.number(position);
-  if (!number && expected == Cell::kRequired)
-    reader_.fail(reader_.cell(position), fmt::format("'{}' has no value", reader_.header()[position]));
-  return number.value_or(kBlank);
+  return reader_.number(position).value_or(kBlank);
 }
 
 void StepTable::read_rows(const std::function<Cell(std::size_t, std::int64_t)>& expect) {

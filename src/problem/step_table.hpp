@@ -20,9 +20,8 @@ class StepTable {
     std::size_t first_value = 0;
     std::string_view step_cell;  // for messages
   };
-  // What a column may hold in some row: a number; a number or a blank; those or nothing at all; those or a
-  // word such as NaN; anything.
-  enum class Cell : std::uint8_t { kRequired, kOptional, kMayBeCutOff, kMayBeMissing, kIgnored };
+  // What a column may hold in some row: a number or a blank; those or nothing at all; anything.
+  enum class Cell : std::uint8_t { kOptional, kMayBeCutOff, kIgnored };
 
   // Reads the header. Beside `episode` and `step`, each column must have one of these names.
   StepTable(const std::filesystem::path& path, std::span<const std::string> names);

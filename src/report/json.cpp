@@ -101,6 +101,33 @@ std::string update_json(const Layout& layout, const UpdateResult& result) {
   return with_parameter_names(from_value(result), layout);
 }
 
+std::string fit_json(const FitResult& result) {
+  Json json;
+  for (const auto& [key, numbers] :
+       {std::pair("values", &result.values), std::pair("standard_errors", &result.standard_errors)}) {
+    for (const ParameterBlock& block : result.blocks) {
+      Matrix rows(block.shape.size() > 1 ? static_cast<std::size_t>(block.shape.front()) : 1,
+                  block.shape.empty() ? 1 : static_cast<std::size_t>(block.shape.back()));
+      std::ranges::copy(std::span(*numbers).subspan(block.offset, block.size), rows.values.begin());
+      const Json matrix = from_matrix(rows);
+      json[key][block.name] = block.shape.empty()       ? matrix[0][0]
+                              : block.shape.size() == 1 ? matrix[0]
+                                                        : matrix;
+    }
+  }
+  for (const FittedMeasurement& one : result.measurements) {
+    json["rms"][one.name] = one.rms;
+    json["held_out_rms"][one.name] = one.held_out_rms;
+    json["sensor_noise"][one.name] = one.sensor_noise;
+  }
+  json["converged"] = result.converged;
+  json["warnings"] = result.warnings;
+  json["seconds"] = result.seconds;
+  json["fitted_file"] = result.fitted_file;
+  json["report"] = result.report;
+  return dump(json);
+}
+
 std::string export_json(const std::string& name, const std::vector<std::string>& files) {
   return dump({{"name", name}, {"files", files}});
 }

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "gnmpc/check_results.hpp"
+#include "gnmpc/fit_results.hpp"
 #include "gnmpc/layout.hpp"
 #include "gnmpc/results.hpp"
 #include "gnmpc/training_results.hpp"
@@ -17,6 +18,7 @@ std::string evaluation_json(const Evaluation& evaluation);
 std::string evaluations_json(const Matrix& parameter_sets, std::span<const Evaluation> evaluations);
 std::string training_json(const Layout& layout, const TrainingResult& result);
 std::string update_json(const Layout& layout, const UpdateResult& result);
+std::string fit_json(const FitResult& result);
 std::string export_json(const std::string& name, const std::vector<std::string>& files);
 std::string page_json(const std::string& path);
 std::string check_json(const CheckResult& result);

@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <string>
+#include "simulation/contents.hpp"
 
 namespace gnmpc::simulation {
 namespace {
@@ -55,6 +56,13 @@ void check_bounds(std::span<const double> values, std::span<const Variable> para
   }
 }
 
+void require_controller(const Problem& problem) {
+  if (!problem.contents().model->has_controller())
+    throw InputError(
+        problem.name() +
+        ": the problem has no controller, so it can only be fitted. Add an [mpc] or a [policy] table");
+}
+
 void check_threads(int threads) {
   if (threads < 0)
     throw InputError(fmt::format("threads must be positive, or 0 for every core, not {}", threads));
@@ -67,6 +75,7 @@ void check_sensitivities(int sensitivities) {
 }
 
 const std::vector<double>& parameters_or_default(const Problem& problem, const std::vector<double>& given) {
+  require_controller(problem);
   if (given.empty()) return problem.parameters();
   check_values(given, problem.layout().parameters, "the parameters");
   return given;

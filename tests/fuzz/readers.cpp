@@ -92,7 +92,11 @@ bool read_series(const std::string& bytes) {
                                                "signals.s={file='" + file + "', " + keys + "}"};
     any = accepted([&] { return host().with_settings(settings).build(); }) || any;
   }
-  return any;
+  static const problem::Model timed =
+      host()
+          .with_settings(std::vector<std::string>{"time_unit=h", "log={time='t', columns={'x[0]'=2}}"})
+          .build();
+  return accepted([&] { return problem::read_log(file, timed, problem::Observed::kAny); }) || any;
 }
 
 bool read_checkpoint(const std::string& bytes) {

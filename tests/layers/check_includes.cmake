@@ -2,7 +2,7 @@
 cmake_minimum_required(VERSION 3.21)
 
 # What each folder of src/ may include beside itself, as regular expressions for the start of the path.
-set(plain_data "gnmpc/(check_results|error|layout|plant|result_fields|results|settings|training_results)\\.hpp")
+set(plain_data "gnmpc/(check_results|error|fit_results|layout|plant|result_fields|results|settings|training_results)\\.hpp")
 set(may_use_kernel "")
 set(may_use_stored ${plain_data})
 set(may_use_expression ${plain_data})
@@ -13,12 +13,13 @@ set(may_use_deploy runtime/ ${may_use_runtime})
 set(may_use_black_box rollout/ ${may_use_rollout})
 set(may_use_training stored/ rollout/ ${may_use_rollout})
 set(may_use_check rollout/ ${may_use_rollout})
+set(may_use_fit rollout/ ${may_use_rollout})
 set(may_use_report stored/ ${plain_data})
 set(may_use_builder gnmpc/ ${may_use_problem} problem/)
 set(may_use_simulation gnmpc/ black_box/ training/ ${may_use_training})
 set(may_use_analysis simulation/ report/ ${may_use_simulation})
 set(may_use_runs analysis/ ${may_use_analysis})
-set(may_use_api runs/ check/ deploy/ ${may_use_runs})
+set(may_use_api runs/ check/ fit/ deploy/ ${may_use_runs})
 set(may_use_cli gnmpc/)
 
 file(GLOB folders RELATIVE ${ROOT}/src ${ROOT}/src/*)

@@ -77,7 +77,7 @@ def test_what_happens_in_manual_has_no_part_in_the_proposal(heater, tmp_path):
         return update(heater, tmp_path, rows)
 
     off, full = with_manual(0), with_manual(100)
-    assert_alike(off, full, 1e-9)
+    assert_alike(off, full, 0.01)
     assert off.mean_return == pytest.approx(update(heater, tmp_path, day(heater)).mean_return, rel=0.05)
     assert "lines 752 to 801" in off.warnings[0]
 

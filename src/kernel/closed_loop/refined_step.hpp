@@ -32,6 +32,7 @@ class RefinedStep {
     }
     read(plant_.w, call.w, P::kStates + P::kInputs);
     read(plant_.draws, call.draws, P::kDraws);
+    if (call.jacobian != nullptr) write_jacobian(setup, call, used != 0);
     take_pieces<Plant<P>::kIntegrated>(setup, call, plant_.w, [&](V time, double duration, V* next) {
       plant_.time = time;
       plant_.integrate(setup, duration, used != 0, next);
@@ -41,6 +42,16 @@ class RefinedStep {
  private:
   static void read(V* to, const double* from, int size) {
     for (int i = 0; i < size; ++i) to[i] = reinterpret_cast<const V*>(from)[i];
+  }
+
+  void write_jacobian(const Setup& setup, const IntegrateCall& call, Mask<V> lanes) {
+    const V costate[P::kStates] = {};
+    read(&plant_.time, call.time, 1);
+    plant_.linearise(setup, lanes, costate);
+    for (int i = 0; i < Plant<P>::kIntegrated; ++i) {
+      for (const int j : Plant<P>::kJacobian.row[i])
+        reinterpret_cast<V*>(call.jacobian)[i * Plant<P>::kSize + j] = plant_.transition.jacobian[i][j];
+    }
   }
 
   template <int kIntegrated, class Integrate>

@@ -223,6 +223,17 @@ Log read_log(const std::filesystem::path& path, const Model& model, Observed obs
   return LogReader(path, model, observed).read();
 }
 
+std::vector<double> previous_inputs_at(const Model& model, const Log::Episode& episode, std::size_t step) {
+  std::vector<double> inputs;
+  for (const int input : model.previous_inputs) {
+    const double logged = episode.previous_inputs(step, inputs.size());
+    inputs.push_back(std::isnan(logged)
+                         ? episode.actions(step > 0 ? step - 1 : 0, static_cast<std::size_t>(input))
+                         : logged);
+  }
+  return inputs;
+}
+
 std::string describe_lines(std::vector<std::uint32_t> lines) {
   constexpr std::size_t kMostRuns = 8;
   std::ranges::sort(lines);

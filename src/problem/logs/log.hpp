@@ -38,6 +38,10 @@ enum class Observed { kAll, kAny };
 // Throws InputError. It must have each input, and all or any of the observations.
 Log read_log(const std::filesystem::path& path, const Model& model, Observed observed = Observed::kAll);
 
+// As logged, or else the inputs of the step before. The first step has none before it, so there they are its
+// own.
+std::vector<double> previous_inputs_at(const Model& model, const Log::Episode& episode, std::size_t step);
+
 // "line 7", or "lines 7, 9 to 12 and 30"
 std::string describe_lines(std::vector<std::uint32_t> lines);
 

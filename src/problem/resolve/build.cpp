@@ -4,6 +4,7 @@
 #include "problem/logs/log_table.hpp"
 #include "problem/resolve/controller.hpp"
 #include "problem/resolve/definitions.hpp"
+#include "problem/resolve/fit_table.hpp"
 #include "problem/resolve/measurements.hpp"
 #include "problem/resolve/observer.hpp"
 #include "problem/resolve/offset_free.hpp"
@@ -20,7 +21,7 @@ void check_sections(const Value& root) {
   check_format(root);
   check_keys(root, {"format", "extends", "sample_time", "states", "inputs", "parameters", "define", "ode",
                     "next", "signals", "plant", "mpc", "policy", "training", "measurements", "observer",
-                    "time_unit", "log"});
+                    "time_unit", "log", "fit"});
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
               "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements", "start_time",
@@ -109,8 +110,11 @@ Model build_model(const Value& root, SignalTables& signal_tables) {
   Draft draft{root, signal_tables};
   Model& model = draft.model;
   build_up_to_the_plant(draft, count_disturbances(root, signal_tables));
-  build_controller(draft);
-  if (has_observer(root)) build_observer(draft);
+  if (root.find("fit") == nullptr || root.find("mpc") != nullptr || root.find("policy") != nullptr) {
+    build_controller(draft);
+    if (has_observer(root)) build_observer(draft);
+  }
+  read_fit_table(draft);
   model.log_table = std::make_shared<const LogTable>(read_log_table(root, model));
   check_remaining_definitions(draft);
   const std::vector<UnusedName> unused = draft.symbols.unused();

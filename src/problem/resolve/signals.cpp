@@ -1,5 +1,6 @@
 #include "problem/resolve/signals.hpp"
 
+#include "problem/document/fields.hpp"
 #include "problem/resolve/definitions.hpp"
 #include "problem/series/signal_table.hpp"
 

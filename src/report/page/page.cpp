@@ -53,21 +53,26 @@ Html details_of(const RunRecord& run) {
 
 }  // namespace
 
+std::string whole_page(const std::string& title, const Html& body) {
+  const Html head = Html::trusted(kHead) + element("title", title) + element("style", Html::trusted(kStyle));
+  return "<!DOCTYPE html>\n" +
+         element("html lang='en'", element("head", head) + element("body", element("h1", title) + body))
+             .markup() +
+         "\n";
+}
+
 std::string report_page(std::span<const RunRecord> runs) {
   const bool single = runs.size() == 1;
   const std::string title =
       single ? "Training " + runs.front().problem : fmt::format("{} training runs", runs.size());
-  Html body = element("h1", title) + (single ? verdict_section(runs.front()) : comparison_section(runs)) +
-              learning_section(runs);
+  Html body = (single ? verdict_section(runs.front()) : comparison_section(runs)) + learning_section(runs);
   for (const RunRecord& run : runs) {
     body += single ? details_of(run)
                    : element("details class='run'",
                              element("summary", run.result.run_folder + ": " + run.problem) +
                                  verdict_section(run) + details_of(run));
   }
-  const Html head = Html::trusted(kHead) + element("title", title) + element("style", Html::trusted(kStyle));
-  return "<!DOCTYPE html>\n" +
-         element("html lang='en'", element("head", head) + element("body", body)).markup() + "\n";
+  return whole_page(title, body);
 }
 
 }  // namespace gnmpc::reports

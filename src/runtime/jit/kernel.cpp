@@ -28,6 +28,10 @@ int choose_lanes(int wanted) {
 int horizon_of(const problem::Model& model) { return model.mpc ? model.mpc->horizon : 0; }
 
 GeneratedModel generate_within_limits(const problem::Model& model, int lanes, bool second_order) {
+  if (!model.has_controller())
+    throw InputError(
+        model.name +
+        ": the problem has no controller, so it can only be fitted. Add an [mpc] or a [policy] table");
   require_memory(model, solver_bytes(model, lanes, second_order), "one solver", "Shorten the horizon");
   return generate_model(model, lanes, second_order);
 }
