@@ -1,10 +1,13 @@
-"""Runs the code of docs/python.md and of the README, block after block."""
+"""Runs the code of docs/python.md, the guide and the README, block after block."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import matplotlib
 import pytest
+
+import gnmpc
 
 matplotlib.use("agg")
 
@@ -17,8 +20,8 @@ def scratch_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.chdir(tmp_path)
 
 
-def blocks_of(page: str) -> list[str]:
-    return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+def blocks_of(page: str, language: str = "python") -> list[str]:
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def run(blocks: list[str]) -> dict[str, object]:
@@ -49,3 +52,19 @@ def test_the_manuals_network_learns() -> None:
 def test_the_readmes_controller_keeps_to_the_input_bounds() -> None:
     flow, heat = run(blocks_of("README.md"))["action"]
     assert 5 <= flow <= 40 and -8500 <= heat <= 0
+
+
+def test_the_guide_from_data_gains_on_the_true_plant(program: str) -> None:
+    for text in blocks_of("docs/from-data.md", "toml"):
+        Path(text.split()[1]).write_text(text)
+    for line in "".join(blocks_of("docs/from-data.md", "sh")).splitlines():
+        done = subprocess.run([program, *line.split()[1:]], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+    heater = gnmpc.load("heater.toml", {"training": {"episodes": 8, "steps": 250, "seed": 7}})
+    first, trained, updated = (
+        gnmpc.evaluate(heater, parameters).mean_return
+        for parameters in (None, "trained/parameters.toml", "daily/parameters.toml")
+    )
+    assert first < 1.1 * trained < 0
+    assert updated > trained
+    assert Path("heater_controller/controller.h").exists()
