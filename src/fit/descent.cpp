@@ -101,6 +101,23 @@ void linearise(const Subject& subject, std::vector<Descent>& descents, const Eff
   }
 }
 
+// One that comes this close to a better one would only follow it.
+void drop_followers(std::span<const Candidate> all, std::vector<Descent>& descents) {
+  constexpr double kClose = 0.03;
+  for (Descent& descent : descents) {
+    Candidate& own = *descent.candidate;
+    const auto leads = [&](const Candidate& other) {
+      return other.noise_ratio == own.noise_ratio && other.deviance < own.deviance &&
+             ((other.point.numbers - own.point.numbers).array().abs() <=
+              kClose * own.point.numbers.array().abs())
+                 .all();
+    };
+    if (std::ranges::none_of(all, leads)) continue;
+    own.deviance = problem::kInfinity;
+    descent.done = true;
+  }
+}
+
 void take_steps(const Subject& subject, std::vector<Descent>& descents, const Effort& effort, int iteration) {
   std::vector<Descent*> trying;
   for (Descent& descent : descents) trying.push_back(&descent);
@@ -174,6 +191,7 @@ void descend(const Subject& subject, std::span<Candidate> candidates, const Effo
   for (Candidate& candidate : candidates) descents.push_back({&candidate});
   for (int iteration = 0; !descents.empty(); ++iteration) {
     linearise(subject, descents, effort, iteration);
+    drop_followers(candidates, descents);
     std::erase_if(descents, [](const Descent& descent) { return descent.done; });
     take_steps(subject, descents, effort, iteration);
     std::erase_if(descents, [](const Descent& descent) { return descent.done; });

@@ -174,6 +174,8 @@ Search search(const Subject& subject) {
   for (const double ratio : {1.0, 1e-3}) {
     for (Candidate& candidate : corrected) candidate.noise_ratio = ratio;
     descend(subject, corrected, {15, 0.5, ratio == 1});
+    std::ranges::stable_sort(corrected, {}, &Candidate::deviance);
+    while (corrected.size() > 1 && !std::isfinite(corrected.back().deviance)) corrected.pop_back();
   }
   Search disturbed = best_of(plant, corrected);
   disturbed.is_disturbed = true;
@@ -182,8 +184,8 @@ Search search(const Subject& subject) {
       std::ranges::any_of(plant.process_variance, [](double variance) { return variance > 0; });
   if (!has_corrected || !(is_declared || shows_feedback(subject, disturbed.best))) {
     // Corrections can also mislead where the readings are noisy, so half the runs start afresh.
-    std::ranges::stable_sort(corrected, {}, &Candidate::deviance);
-    std::copy_n(corrected.begin(), kStarts / 2, free.begin() + kStarts / 2);
+    free.resize(kStarts / 2);
+    std::copy_n(corrected.begin(), std::min(corrected.size(), kStarts / 2), std::back_inserter(free));
     for (Candidate& candidate : free) candidate.noise_ratio = kFreeRun;
     descend(subject, free, {40, 0.1});
     Search found = best_of(plant, free);

@@ -97,10 +97,10 @@ std::vector<double> resample_readings(std::span<const double> positions, std::sp
     auto first = std::ranges::lower_bound(samples, here - 0.5, {}, &Sample::position);
     auto end = std::ranges::lower_bound(samples, here + 0.5, {}, &Sample::position);
     if (first == end) continue;
-    if (const auto exact = std::ranges::equal_range(first, end, here, {}, &Sample::position);
-        prefer_exact && !exact.empty()) {
-      first = exact.end() - 1;
-      end = exact.end();
+    if (const auto past = std::ranges::upper_bound(first, end, here, {}, &Sample::position);
+        prefer_exact && past != first && past[-1].position == here) {
+      first = past - 1;
+      end = past;
     } else if (end - first == 1 && first->position != here) {
       // The neighbour on the step's other side, unless that lies beyond a gap.
       constexpr double kFarthest = 3;
