@@ -138,9 +138,19 @@ void warn_of_doubts(const FittedPlant& plant, const Search& found, const Uncerta
         "the fit did not settle, so these values are not the best. Try other guesses, or bounds in [fit]");
   warn_of_numbers(plant, uncertainty, result);
   if (!found.is_disturbed) warn_of_rival(found, result);
+  // Below this ratio the filter's gain is under a hundredth, and its shape hardly matters.
+  constexpr double kFeltNoise = 1e-4;
+  if (found.is_disturbed && found.best.noise_ratio > kFeltNoise && plant.states() > 1 &&
+      std::ranges::max(plant.process_variance) == 0) {
+    result.warnings.emplace_back(
+        "the plant seems disturbed while under feedback, and the values can then depend on where the "
+        "disturbances enter. They were taken to move all states alike. If you know better, say so in "
+        "[plant.noise]");
+  }
   if (!result.runs_free)
     result.warnings.emplace_back(
-        "a free run of the model runs away, as an unstable plant's must. So `rms` is that of the model while "
+        "a free run of the model runs away, as an unstable or a drifting plant's must. So `rms` is that of "
+        "the model while "
         "the readings correct it");
   for (const FittedMeasurement& one : result.measurements) {
     double low = problem::kInfinity;

@@ -201,3 +201,16 @@ def test_the_command_writes_a_file_that_extends_the_problem_and_replaces_no_othe
 def test_mistakes_in_the_tables_are_named(settings, message):
     with pytest.raises(gnmpc.InputError, match=message):
         gnmpc.loads(TWO_LAGS).with_settings(settings)
+
+
+@pytest.mark.filterwarnings("ignore:the model misses", "ignore:a free run")
+def test_declared_noise_lets_a_regulators_own_log_show_the_plant(tmp_path):
+    plant = gnmpc.example("lqg", {"training": {"episodes": 1, "steps": 3000}})
+    loop = gnmpc.evaluate(plant, trajectories=True).trajectories
+    log = write(tmp_path / "log.csv", "force,seen", loop["force"][0], loop["seen"][0])
+    model = plant.with_settings({"define.mass": 3, "fit.mass": {"min": 0}})
+    result = gnmpc.fit(model, log)
+    assert abs(result.values["mass"] - 1) < 3 * result.standard_errors["mass"] < 0.15
+    assert result.sensor_noise["seen"] == pytest.approx(0.1, rel=0.06)
+    with pytest.warns(UserWarning, match="where the disturbances enter"):
+        gnmpc.fit(model.with_settings({"plant.noise.speed": 0}), log)

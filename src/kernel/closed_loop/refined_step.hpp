@@ -50,7 +50,8 @@ class RefinedStep {
     plant_.linearise(setup, lanes, costate);
     for (int i = 0; i < Plant<P>::kIntegrated; ++i) {
       for (const int j : Plant<P>::kJacobian.row[i])
-        reinterpret_cast<V*>(call.jacobian)[i * Plant<P>::kSize + j] = plant_.transition.jacobian[i][j];
+        reinterpret_cast<V*>(call.jacobian)[i * Plant<P>::kSize + j] =
+            entry<Plant<P>::kJacobian>(plant_.transition.jacobian, i, j);
     }
   }
 

@@ -64,7 +64,16 @@ bool TimeColumn::read() {
 }
 
 std::vector<double> TimeColumn::times(const std::vector<bool>& is_empty, std::vector<std::string>& notes) {
-  if (stamps_.size() < cells_.size()) return numbers_;
+  if (stamps_.size() < cells_.size()) {
+    // A spreadsheet counts days, and these are those of the years 2000 to 2050.
+    const auto is_serial_date = [](double time) { return time > 36'526 && time < 54'789; };
+    if (settings_.seconds_per_unit > 0 && settings_.seconds_per_unit != kSecondsPerDay &&
+        std::ranges::all_of(numbers_, is_serial_date))
+      notes.emplace_back(
+          "took the times to be in time_unit, though they look like a spreadsheet's dates in days (if so, "
+          "save them as dates)");
+    return numbers_;
+  }
   if (settings_.seconds_per_unit == 0) {
     table_.fail(
         cells_.front(),
