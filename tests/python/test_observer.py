@@ -1,5 +1,6 @@
 """An observer in use: in a loop of one's own, on a black box, and where its numbers are at their limits."""
 
+import warnings
 from pathlib import Path
 
 import gymnasium
@@ -143,7 +144,6 @@ def test_a_black_boxs_gradient_points_as_the_exact_one(lqg, estimator):
 
 
 @pytest.mark.filterwarnings("error::gnmpc.ClosedLoopWarning")
-@pytest.mark.filterwarnings("ignore:.*(steps in manual|held back)")
 def test_updates_from_logs_of_readings_alone_reach_the_optimum(lqg, tmp_path):
     parameters = lqg.parameters
     for day in range(12):
@@ -157,7 +157,10 @@ def test_updates_from_logs_of_readings_alone_reach_the_optimum(lqg, tmp_path):
             row.replace(row.split(",")[2], word) for row, word in zip(rows[-2:], ["", "NaN"], strict=True)
         ]
         (tmp_path / "log.csv").write_text("\n".join(["episode,step,seen,force,reward", *rows]))
-        parameters = gnmpc.update(lqg, tmp_path / "log.csv", out=tmp_path / "run").parameters
+        # The controller did get those two readings, so its last actions may no longer fit the log.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*(steps in manual|held back)")
+            parameters = gnmpc.update(lqg, tmp_path / "log.csv", out=tmp_path / "run").parameters
     assert loses_to_the_optimum(lqg, parameters) < 0.05
     assert "What the observer made" in (tmp_path / "run/report.html").read_text()
 
