@@ -7,7 +7,6 @@
 #include <set>
 #include <sstream>
 
-#include "runtime/codegen/code_writer.hpp"
 #include "runtime/codegen/model_generator.hpp"
 #include "runtime/jit/kernel_headers.hpp"
 #include "runtime/transcription/typical_sizes.hpp"
@@ -63,27 +62,17 @@ std::string array_member(std::string_view name, std::span<const double> values) 
 std::string signal_members(const problem::Model& model) {
   std::string tables;
   std::string body;
-  std::vector<runtime::CodeWriter::Statement> formulas;
-  runtime::CodeWriter::Arguments known;
   for (std::size_t i = 0; i < model.signals.size(); ++i) {
     const problem::Signal& signal = model.signals[i];
-    if (signal.rows.empty()) {
-      formulas.push_back({fmt::format("out[{}] =", i), signal.expression});
-      for (const problem::Id id : model.graph.variables({&signal.expression, 1})) {
-        const expression::Node& node = model.graph[id];
-        known[id] = node.group == problem::kTime ? "time" : fmt::format("kData[{}]", node.index);
-      }
-    } else {
-      tables += array_member(fmt::format("kSignal{}", i), signal.rows);
-      body +=
-          fmt::format("    out[{0}] = kSignal{0}[min<std::int64_t>(row, {1})];\n", i, signal.rows.size() - 1);
-    }
+    if (signal.rows.empty()) continue;
+    tables += array_member(fmt::format("kSignal{}", i), signal.rows);
+    body +=
+        fmt::format("    out[{0}] = kSignal{0}[min<std::int64_t>(row, {1})];\n", i, signal.rows.size() - 1);
   }
   if (!tables.empty())
     body.insert(0,
                 "    const auto row = static_cast<std::int64_t>(start_time / kSampleTime + 1e-6) + step;\n");
-  if (!formulas.empty()) body += "    const V time = start_time + static_cast<double>(step) * kSampleTime;\n";
-  body += runtime::CodeWriter(model.graph, false).write(formulas, known).text;
+  body += "    signal_formulas(start_time + static_cast<double>(step) * kSampleTime, out);\n";
   return fmt::format("{}  static void signals(double start_time, std::int64_t step, V* out) {{\n{}  }}\n",
                      tables, body);
 }
@@ -102,7 +91,7 @@ std::string numbers_struct(const problem::Model& model, const runtime::Standalon
          array_member("kSpread", scales.spread) + array_member("kRange", scales.range) +
          array_member("kInputMin", scales.input_min) + array_member("kInputMax", scales.input_max) +
          (model.observer ? array_member("kFirstInput", model.observer->first_input) : "") +
-         standalone.tables + signal_members(model) + "};\n";
+         array_member("kTables", standalone.tables) + standalone.members + signal_members(model) + "};\n";
 }
 
 }  // namespace
@@ -111,6 +100,8 @@ std::string controller_source(const problem::Model& model, std::span<const doubl
   const runtime::StandaloneModel standalone = runtime::generate_standalone_model(model);
   Amalgamation kernel;
   kernel.add("simd/lane_math.hpp");
+  kernel.add("simd/lookup.hpp");
+  kernel.add("algebra/roots.hpp");
   kernel.add("closed_loop/deployed.hpp");
   std::string includes;
   for (const std::string& line : kernel.system_includes) includes += line + '\n';

@@ -118,6 +118,10 @@ std::optional<Array> fit(const Array& array, const Shape& shape) {
 }
 
 Array apply_elementwise(Graph& graph, Op op, std::span<const Array> operands) {
+  return map_elements(operands, [&](Id a, Id b, Id c) { return graph.apply(op, a, b, c); });
+}
+
+Array map_elements(std::span<const Array> operands, const std::function<Id(Id, Id, Id)>& apply) {
   Array result{common_shape(operands), {}};
   const std::size_t count = element_count(result.shape);
   std::array<Array, 3> full;
@@ -126,7 +130,7 @@ Array apply_elementwise(Graph& graph, Op op, std::span<const Array> operands) {
     const auto operand = [&](std::size_t k) {
       return k < operands.size() ? full.at(k).elements[i] : kNoNode;
     };
-    result.elements.push_back(graph.apply(op, operand(0), operand(1), operand(2)));
+    result.elements.push_back(apply(operand(0), operand(1), operand(2)));
   }
   return result;
 }

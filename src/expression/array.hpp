@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <span>
 #include <string>
@@ -39,6 +40,8 @@ Array broadcast(const Array& array, const Shape& shape);
 // of one row or column counts as a vector. Nothing if it does not fit.
 std::optional<Array> fit(const Array& array, const Shape& shape);
 
+// `apply` gets an element of each of up to three operands, and kNoNode for the rest.
+Array map_elements(std::span<const Array> operands, const std::function<Id(Id, Id, Id)>& apply);
 Array apply_elementwise(Graph& graph, Op op, std::span<const Array> operands);
 Array matrix_product(Graph& graph, const Array& left, const Array& right);
 // [a, b, ...]: a vector of scalars, or a matrix of rows.

@@ -1,5 +1,9 @@
 #include "expression/chain_rule.hpp"
 
+#include <numbers>
+
+#include "expression/elementwise.hpp"
+
 namespace gnmpc::expression {
 namespace {
 
@@ -15,6 +19,14 @@ Id one_plus_square(Graph& graph, Id x) {
   return graph.add(graph.constant(1), square);
 }
 
+// On a table's end, that of its inside.
+Id ramp_slope(Graph& graph, Id x, Id outwards) {
+  const Id zero = graph.constant(0);
+  const Id beyond = graph.apply(Op::kLess, zero, x);
+  const Id not_before = graph.apply(Op::kLessEqual, zero, x);
+  return graph.apply(Op::kIf, graph.apply(Op::kLess, zero, outwards), beyond, not_before);
+}
+
 // The formulas give 0 · ∞ for x^0 at x = 0, and for 0^y, though both are constant.
 Id power_partial(Graph& graph, Id power, Id base, Id exponent, std::size_t operand) {
   const Id zero = graph.constant(0);
@@ -23,12 +35,6 @@ Id power_partial(Graph& graph, Id power, Id base, Id exponent, std::size_t opera
                          exponent, graph.apply(Op::kPower, base, graph.subtract(exponent, graph.constant(1))))
                    : graph.multiply(power, graph.apply(Op::kLog, base));
   return graph.apply(Op::kIf, graph.apply(Op::kEqual, operand == 0 ? exponent : base, zero), zero, formula);
-}
-
-Id sign(Graph& graph, Id x) {
-  const Id zero = graph.constant(0);
-  const Id positive = graph.apply(Op::kLess, zero, x);
-  return graph.subtract(positive, graph.apply(Op::kLess, x, zero));
 }
 
 }  // namespace
@@ -88,8 +94,26 @@ Id partial(Graph& graph, Id id, std::size_t operand) {
       const Id scale = inverse(graph, graph.add(a_squared, graph.multiply(b, b)));
       return operand == 0 ? graph.multiply(b, scale) : graph.negate(graph.multiply(a, scale));
     }
+    case Op::kSinh:
+      return graph.apply(Op::kCosh, a);
+    case Op::kCosh:
+      return graph.apply(Op::kSinh, a);
+    case Op::kAsinh:
+      return inverse(graph, graph.apply(Op::kSqrt, one_plus_square(graph, a)));
+    case Op::kLog10:
+      return graph.divide(graph.constant(std::numbers::log10e), a);
+    case Op::kErf: {
+      const Id bell = graph.apply(Op::kExp, graph.negate(graph.multiply(a, a)));
+      return graph.multiply(graph.constant(2 * std::numbers::inv_sqrtpi), bell);
+    }
+    case Op::kSigmoid:
+      return graph.multiply(id, graph.subtract(graph.constant(1), id));
+    case Op::kSoftplus:
+      return graph.apply(Op::kSigmoid, a);
     case Op::kAbs:
-      return sign(graph, a);
+      return sign_of(graph, a);
+    case Op::kRamp:
+      return operand == 0 ? ramp_slope(graph, a, b) : graph.constant(0);
     case Op::kConstant:
     case Op::kVariable:
     case Op::kLess:
@@ -99,6 +123,13 @@ Id partial(Graph& graph, Id id, std::size_t operand) {
     case Op::kIf:
     case Op::kMin:
     case Op::kMax:
+    case Op::kWholePart:
+    case Op::kOutweighs:
+    case Op::kTable:
+    case Op::kList:
+    case Op::kElement:
+    case Op::kLocate:
+    case Op::kRoot:
       break;
   }
   return graph.constant(0);

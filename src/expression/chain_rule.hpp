@@ -16,7 +16,7 @@ struct Choice {
 
 std::optional<Choice> as_choice(Graph& graph, Id id);
 
-// For every other node with operands.
+// For every other node with operands, but for those that read a list.
 Id partial(Graph& graph, Id id, std::size_t operand);
 
 }  // namespace gnmpc::expression

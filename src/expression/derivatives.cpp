@@ -6,6 +6,7 @@
 #include <unordered_set>
 
 #include "expression/chain_rule.hpp"
+#include "expression/implicit.hpp"
 
 namespace gnmpc::expression {
 namespace {
@@ -40,22 +41,46 @@ Tangent choose(Graph& graph, Id condition, const Tangent& when_true, const Tange
   return result;
 }
 
+// An element's derivative is an element of the list of the entries' derivatives.
+Tangent look_up(Graph& graph, const Node& element, std::unordered_map<Id, Tangent>& tangents) {
+  const std::vector<Id> entries = graph.entries(element.operands[0]);
+  std::map<int, std::vector<Id>> lists;
+  for (std::size_t k = 0; k < entries.size(); ++k) {
+    for (const auto& [column, value] : tangents[entries[k]])
+      lists.try_emplace(column, entries.size(), graph.constant(0)).first->second[k] = value;
+  }
+  Tangent result;
+  for (const auto& [column, list] : lists)
+    result[column] = graph.apply(Op::kElement, graph.list(list), element.operands[1]);
+  return result;
+}
+
+void add_scaled(Graph& graph, Tangent& sum, Id factor, const Tangent& incoming) {
+  for (const auto& [column, value] : incoming) {
+    const Id term = within_choice(graph, value, [&](Id part) { return graph.multiply(factor, part); });
+    const auto [place, added] = sum.try_emplace(column, term);
+    if (!added) place->second = graph.add(place->second, term);
+  }
+}
+
 Tangent push_forward(Graph& graph, Id id, std::unordered_map<Id, Tangent>& tangents) {
   const Node node = graph[id];
   if (const auto choice = as_choice(graph, id)) {
     return choose(graph, choice->condition, tangents[choice->when_true], tangents[choice->when_false]);
   }
-  const bool square = node.op == Op::kMultiply && node.operands[0] == node.operands[1];
+  if (node.op == Op::kElement) return look_up(graph, node, tangents);
   Tangent result;
+  if (node.op == Op::kRoot) {
+    const std::vector<Id> partials = root_partials(graph, id);
+    for (std::size_t k = 0; const Id entry : graph.entries(node.operands[0]))
+      add_scaled(graph, result, partials[k++], tangents[entry]);
+  }
+  const bool square = node.op == Op::kMultiply && node.operands[0] == node.operands[1];
   for (std::size_t operand = 0; operand < (square ? 1 : node.arguments().size()); ++operand) {
     const Tangent& incoming = tangents[node.operands.at(operand)];
     if (incoming.empty()) continue;
     const Id factor = square ? graph.add(node.operands[0], node.operands[0]) : partial(graph, id, operand);
-    for (const auto& [column, value] : incoming) {
-      const Id term = within_choice(graph, value, [&](Id part) { return graph.multiply(factor, part); });
-      const auto [place, added] = result.try_emplace(column, term);
-      if (!added) place->second = graph.add(place->second, term);
-    }
+    add_scaled(graph, result, factor, incoming);
   }
   std::erase_if(result, [&](const auto& item) { return graph.is_constant(item.second, 0); });
   return result;
@@ -144,6 +169,10 @@ class Adjoints {
       return;
     }
     const Node node = graph_[id];
+    if (node.op == Op::kElement || node.op == Op::kRoot) {
+      if (active.contains(node.operands[0])) pull_back_to_entries(id, {guard, value}, active);
+      return;
+    }
     for (std::size_t operand = 0; operand < node.arguments().size(); ++operand) {
       const Id target = node.operands.at(operand);
       if (active.contains(target)) add(target, {guard, graph_.multiply(value, partial(graph_, id, operand))});
@@ -151,6 +180,22 @@ class Adjoints {
   }
 
  private:
+  void pull_back_to_entries(Id id, Guarded adjoint, const std::unordered_set<Id>& active) {
+    const Node node = graph_[id];
+    const std::vector<Id> entries = graph_.entries(node.operands[0]);
+    const std::vector<Id> partials = node.op == Op::kRoot ? root_partials(graph_, id) : std::vector<Id>{};
+    for (std::size_t k = 0; k < entries.size(); ++k) {
+      if (!active.contains(entries[k])) continue;
+      if (node.op == Op::kRoot) {
+        add(entries[k], {adjoint.guard, graph_.multiply(adjoint.value, partials[k])});
+      } else {
+        const Id is_read =
+            graph_.apply(Op::kEqual, node.operands[1], graph_.constant(static_cast<double>(k)));
+        add(entries[k], {adjoint.guard, masked({is_read, adjoint.value})});
+      }
+    }
+  }
+
   Graph& graph_;
   Id zero_;
   Id one_;

@@ -10,6 +10,8 @@ namespace gnmpc::expression {
 // Applies one of the language's functions, or else asks the scope. Throws Mistake.
 Array call_function(Graph& graph, Scope& scope, const Call& call);
 
+bool is_elementwise(std::string_view function);
+
 // The language's own functions.
 std::vector<std::string_view> function_names();
 

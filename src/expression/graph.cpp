@@ -39,6 +39,34 @@ Id Graph::apply(Op op, Id a, Id b, Id c) {
   return simpler != kNoNode ? simpler : intern(node);
 }
 
+Id Graph::table(std::vector<double> numbers) {
+  tables_.push_back(std::make_shared<const std::vector<double>>(std::move(numbers)));
+  return intern({.op = Op::kTable, .index = static_cast<int>(tables_.size()) - 1});
+}
+
+Id Graph::list(std::span<const Id> entries) {
+  Id joined = entries.front();
+  for (const Id entry : entries.subspan(1)) joined = apply(Op::kList, joined, entry);
+  return joined;
+}
+
+std::vector<Id> Graph::entries(Id list) const {
+  std::vector<Id> found;
+  for (; (*this)[list].op == Op::kList; list = (*this)[list].operands[0])
+    found.push_back((*this)[list].operands[1]);
+  if ((*this)[list].op != Op::kTable) found.push_back(list);
+  std::ranges::reverse(found);
+  return found;
+}
+
+// Equal equations, such as those of a column's trays, are kept once and so compiled once.
+Id Graph::add_equations(Equations equations) {
+  const auto known = std::ranges::find(equations_, equations.outputs, &Equations::outputs);
+  const auto number = static_cast<double>(known - equations_.begin());
+  if (known == equations_.end()) equations_.push_back(std::move(equations));
+  return constant(number);
+}
+
 std::vector<Id> Graph::reachable(std::span<const Id> roots) const {
   std::vector<Id> found;
   std::unordered_set<Id> seen;

@@ -3,6 +3,8 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <map>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -19,9 +21,21 @@ struct Node {
   std::array<Id, 3> operands = {kNoNode, kNoNode, kNoNode};
   double value = 0;  // of a constant
   int group = 0;     // of a variable: which array it comes from
-  int index = 0;     // of a variable: where in that array
+  int index = 0;     // of a variable: where in that array; of a table: its number
 
   [[nodiscard]] std::span<const Id> arguments() const { return {operands.data(), describe(op).arity}; }
+};
+
+// The groups of the variables within Equations.
+constexpr int kUnknownGroup = -1;
+constexpr int kArgumentGroup = -2;
+
+// g(z, a) = 0. The list of a kRoot node has the guesses for z, its lower bounds, its upper bounds, and then
+// a.
+struct Equations {
+  int unknowns;
+  int arguments;
+  std::vector<Id> outputs;  // as kernel/algebra/roots.hpp takes them
 };
 
 // Scalar expressions that share their subexpressions: equal nodes have equal ids.
@@ -37,6 +51,29 @@ class Graph {
   Id multiply(Id a, Id b) { return apply(Op::kMultiply, a, b); }
   Id divide(Id a, Id b) { return apply(Op::kDivide, a, b); }
   Id negate(Id a) { return apply(Op::kNegate, a); }
+
+  Id table(std::vector<double> numbers);
+  Id list(std::span<const Id> entries);
+  // Returns the constant by which a kRoot node names them.
+  Id add_equations(Equations equations);
+
+  // What `make` returned when it was first called with this key. A key starts with the Op that it is for.
+  template <class Make>
+  std::vector<Id> remember(const std::vector<Id>& key, const Make& make) {
+    const auto known = remembered_.find(key);
+    return known != remembered_.end() ? known->second : remembered_.emplace(key, make()).first->second;
+  }
+
+  using Table = std::shared_ptr<const std::vector<double>>;
+  [[nodiscard]] const std::vector<Table>& tables() const { return tables_; }
+  [[nodiscard]] const Table& numbers(Id table) const {
+    return tables_[static_cast<std::size_t>((*this)[table].index)];
+  }
+  // A table has none that are nodes.
+  [[nodiscard]] std::vector<Id> entries(Id list) const;
+  [[nodiscard]] const Equations& equations(Id system) const {
+    return equations_[static_cast<std::size_t>((*this)[system].value)];
+  }
 
   // The reference is valid until the next node is added.
   const Node& operator[](Id id) const { return nodes_[static_cast<std::size_t>(id)]; }
@@ -58,6 +95,9 @@ class Graph {
   std::vector<Node> nodes_;
   // A hash table with linear probing, at most half full. std::unordered_map allocates for every node.
   std::vector<Id> slots_;
+  std::vector<Table> tables_;
+  std::vector<Equations> equations_;
+  std::map<std::vector<Id>, std::vector<Id>> remembered_;
 };
 
 }  // namespace gnmpc::expression

@@ -47,7 +47,7 @@ std::vector<bool> find_terms_that_shape_result(const Syntax& syntax) {
     pending.pop_back();
     const bool keeps_shape = term.kind == Kind::kNegation || term.kind == Kind::kArithmetic ||
                              term.kind == Kind::kComparison ||
-                             (term.kind == Kind::kCall && find_function(term.text));
+                             (term.kind == Kind::kCall && is_elementwise(term.text));
     pending.insert(pending.end(), static_cast<std::size_t>(term.operands), shapes[i] && keeps_shape);
   }
   return shapes;

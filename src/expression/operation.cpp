@@ -12,6 +12,9 @@ using D = double;
 D smaller(D a, D b, D /*unused*/) { return a < b || std::isnan(a) ? a : b; }
 D larger(D a, D b, D /*unused*/) { return a > b || std::isnan(a) ? a : b; }
 
+// log(1 + exp(a)), in a form that does not overflow.
+D softplus(D a, D /*unused*/, D /*unused*/) { return larger(a, 0, 0) + std::log1p(std::exp(-std::abs(a))); }
+
 // In the order of Op.
 constexpr std::array kOperations = {
     Operation{Op::kConstant, "", 0, false, nullptr},
@@ -38,9 +41,25 @@ constexpr std::array kOperations = {
     Operation{Op::kAcos, "acos", 1, true, [](D a, D, D) { return std::acos(a); }},
     Operation{Op::kAtan, "atan", 1, true, [](D a, D, D) { return std::atan(a); }},
     Operation{Op::kAtan2, "atan2", 2, true, [](D a, D b, D) { return std::atan2(a, b); }},
+    Operation{Op::kSinh, "sinh", 1, true, [](D a, D, D) { return std::sinh(a); }},
+    Operation{Op::kCosh, "cosh", 1, true, [](D a, D, D) { return std::cosh(a); }},
+    Operation{Op::kAsinh, "asinh", 1, true, [](D a, D, D) { return std::asinh(a); }},
+    Operation{Op::kLog10, "log10", 1, true, [](D a, D, D) { return std::log10(a); }},
+    Operation{Op::kErf, "erf", 1, true, [](D a, D, D) { return std::erf(a); }},
+    Operation{Op::kSigmoid, "sigmoid", 1, true, [](D a, D, D) { return 1 / (1 + std::exp(-a)); }},
+    Operation{Op::kSoftplus, "softplus", 1, true, softplus},
     Operation{Op::kAbs, "abs", 1, false, [](D a, D, D) { return std::abs(a); }},
     Operation{Op::kMin, "min", 2, false, smaller},
     Operation{Op::kMax, "max", 2, false, larger},
+    Operation{Op::kRamp, "ramp", 2, false, [](D a, D, D) { return larger(a, 0, 0); }},
+    Operation{Op::kWholePart, "floor", 1, false, [](D a, D, D) { return std::floor(a); }},
+    Operation{Op::kOutweighs, "outweighs", 2, false,
+              [](D a, D b, D) { return std::abs(a) > std::abs(b) ? 1.0 : 0.0; }},
+    Operation{Op::kTable, "", 0, false, nullptr},
+    Operation{Op::kList, "", 2, false, nullptr},
+    Operation{Op::kElement, "element", 2, true, nullptr},
+    Operation{Op::kLocate, "locate", 2, true, nullptr},
+    Operation{Op::kRoot, "", 3, true, nullptr},
 };
 
 }  // namespace
@@ -49,7 +68,7 @@ const Operation& describe(Op op) { return kOperations.at(static_cast<std::size_t
 
 std::optional<Op> find_function(std::string_view name) {
   for (const Operation& operation : kOperations) {
-    if (operation.op >= Op::kIf && operation.name == name) return operation.op;
+    if (operation.op >= Op::kIf && operation.op <= Op::kMax && operation.name == name) return operation.op;
   }
   return std::nullopt;
 }

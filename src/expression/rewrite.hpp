@@ -29,4 +29,14 @@ std::vector<Id> rewrite(Graph& graph, std::span<const Id> roots, const Replace& 
   return results;
 }
 
+// The expressions with each of `nodes` replaced by its value.
+inline std::vector<Id> substitute(Graph& graph, std::span<const Id> roots, std::span<const Id> nodes,
+                                  std::span<const Id> values) {
+  std::unordered_map<Id, Id> replacements;
+  for (std::size_t i = 0; i < nodes.size(); ++i) replacements[nodes[i]] = values[i];
+  return rewrite(graph, roots, [&](Id id, const Node& /*node*/) {
+    return replacements.contains(id) ? replacements.at(id) : kNoNode;
+  });
+}
+
 }  // namespace gnmpc::expression

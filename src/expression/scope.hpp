@@ -27,6 +27,8 @@ class Scope {
   virtual Array call(const Call& call) = 0;
   // The node's value, if it is settled already. Indices and sizes must be.
   virtual std::optional<double> known_value(Id id) = 0;
+  // Whether that value is also the only one that the node will ever have.
+  virtual bool is_fixed(Id id) { return known_value(id).has_value(); }
 };
 
 // The elements as whole numbers. `role` is for the message: "an index".

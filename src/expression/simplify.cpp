@@ -73,6 +73,7 @@ Id simplify_power(Graph& graph, Id base, Id exponent) {
 }  // namespace
 
 Id simplify(Graph& graph, const Node& node) {
+  if (node.op >= Op::kTable) return kNoNode;
   if (std::ranges::all_of(node.arguments(), [&](Id id) { return graph.is_constant(id); })) {
     return fold(graph, node);
   }

@@ -20,19 +20,55 @@ class Parser {
 
   Syntax whole() {
     if (token_.kind == Token::Kind::kEnd) throw Mistake("the expression is empty", "", token_.span);
-    comparison();
+    disjunction();
     if (token_.kind != Token::Kind::kEnd) reject_token();
     return std::move(terms_);
   }
 
  private:
+  // The three words are not reserved. Each is an operator only where a name could not stand.
+  void disjunction() {
+    conjunction();
+    while (at_word("or")) {
+      const Token word = advance();
+      conjunction();
+      emit(Kind::kCall, word, 2);
+    }
+  }
+
+  void conjunction() {
+    negation();
+    while (at_word("and")) {
+      const Token word = advance();
+      negation();
+      emit(Kind::kCall, word, 2);
+    }
+  }
+
+  void negation() {
+    std::vector<Token> words;
+    while (at_word("not") && starts_a_value(read_token(text_, token_.span.end))) words.push_back(advance());
+    comparison();
+    for (const Token& word : words) emit(Kind::kCall, word, 1);
+  }
+
+  static bool starts_a_value(const Token& token) {
+    return token.kind == Token::Kind::kName || token.kind == Token::Kind::kNumber || token.text == "(";
+  }
+
+  [[nodiscard]] bool at_word(std::string_view word) const {
+    return token_.kind == Token::Kind::kName && token_.text == word;
+  }
+
   void comparison() {
     sum();
     if (!at_comparison()) return;
     const Token relation = advance();
     sum();
     emit(Kind::kComparison, relation, 2);
-    if (at_comparison()) throw Mistake("comparisons cannot be chained", "write them separately", token_.span);
+    if (at_comparison())
+      throw Mistake("comparisons cannot be chained", "write them separately, as in a < b and b < c",
+                    token_.span);
   }
 
   void sum() {
@@ -90,7 +126,7 @@ class Parser {
       }
     } else if (at({"("})) {
       advance();
-      comparison();
+      disjunction();
       close(first, ")");
     } else if (at({"["})) {
       emit(Kind::kList, first, sequence("]"));
@@ -107,7 +143,7 @@ class Parser {
     const Token opening = advance();
     int count = 0;
     while (!at({closing})) {
-      comparison();
+      disjunction();
       ++count;
       if (!accept(",")) break;
     }
@@ -129,12 +165,12 @@ class Parser {
 
   void subscript() {
     std::array<bool, 3> parts = {!at({":"}), false, false};
-    if (parts[0]) comparison();
+    if (parts[0]) disjunction();
     const Token colon = token_;
     if (!at({":"})) return;
     for (std::size_t part = 1; part < parts.size() && accept(":"); ++part) {
       parts.at(part) = !at({":", ",", "]"});
-      if (parts.at(part)) comparison();
+      if (parts.at(part)) disjunction();
     }
     emit(Kind::kSlice, colon, static_cast<int>(std::ranges::count(parts, true)));
     terms_.back().slice_parts = parts;

@@ -31,8 +31,8 @@ constexpr std::array<ForeignSymbol, 12> kForeignSymbols = {{
     {"³", "write ^3"},
     {"'", "write transpose(A)"},
     {";", "a matrix is written [[a, b], [c, d]]"},
-    {"&", "multiply two conditions to require both"},
-    {"|", "write max(a, b) for either of two conditions, and abs(x) for a magnitude"},
+    {"&", "write 'and' to require both of two conditions"},
+    {"|", "write 'or' for either of two conditions, and abs(x) for a magnitude"},
 }};
 
 Token read_number(std::string_view text, std::size_t begin) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kernel/algebra/roots.hpp"
 #include "kernel/closed_loop/closed_loop.hpp"
 #include "kernel/closed_loop/explicit_policy.hpp"
 #include "kernel/closed_loop/mpc_controller.hpp"
@@ -9,6 +10,7 @@
 #include "kernel/integrators/radau.hpp"
 #include "kernel/integrators/rk4.hpp"
 #include "kernel/observer/observer_step.hpp"
+#include "kernel/simd/lookup.hpp"
 
 // The functions behind a kernel's Entries. This is the one header that generated code includes.
 namespace gnmpc::kernel {

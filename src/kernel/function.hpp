@@ -27,6 +27,7 @@ struct Context {
   const V* signals;
   const V* draws;
   V time;
+  const double* tables = nullptr;  // fixed numbers, the same in every lane
 };
 
 enum class RowKind {
@@ -60,7 +61,8 @@ enum class KinkKind {
 struct KinkUse {
   KinkKind kind;
   bool in_dynamics, at_stage, at_end;
-  bool between_nodes;  // the integrator meets it with a changing argument
+  bool between_nodes;    // the integrator meets it with a changing argument
+  bool is_knot = false;  // of a table: the argument is the distance from whichever is nearest
 };
 
 // What the solver tells the functions of each kink: see interior_point/smoothing.hpp and kink_damping.hpp.

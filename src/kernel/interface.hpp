@@ -45,6 +45,7 @@ struct Setup {
   const double* plant_scale;  // shared: a typical size of each of the plant's states
   int max_iterations;         // of one solve, over all its attempts
   PlantFault (*integrate_adaptively)(const AdaptiveCall&) = nullptr;
+  const double* tables = nullptr;  // shared
 };
 
 // What a solve reports beside its action.

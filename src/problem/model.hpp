@@ -206,6 +206,12 @@ struct Formula {
   std::string text;
 };
 
+// Algebraic rules that one side solves together.
+struct SolvedRules {
+  std::string description;  // "the rule of 'pH' (file:line:column)"
+  std::vector<Id> values;
+};
+
 struct LogTable;
 
 struct Model {
@@ -241,8 +247,9 @@ struct Model {
   std::vector<std::size_t> trained;        // the parameters that training may change, in order
   std::vector<UnusedName> unused_names;
   std::vector<std::string> notes;     // what was done to read the signals' files
-  std::vector<std::string> warnings;  // about those files
+  std::vector<std::string> warnings;  // about those files, and keys that do nothing
   std::vector<Formula> nonsmooth_formulas;
+  std::vector<SolvedRules> rules;
 
   // Those for which the controller has equations.
   [[nodiscard]] int modelled_states() const { return shared_states + own_states; }

@@ -16,24 +16,30 @@
 #include "problem/parameters.hpp"
 #include "problem/resolve/build.hpp"
 #include "problem/resolve/declarations.hpp"
+#include "problem/series/array_files.hpp"
 #include "problem/series/signal_table.hpp"
 #include "problem/text/decoding.hpp"
 
 namespace gnmpc::problem {
 
+struct NamedFiles {
+  SignalTables signals;
+  ArrayFiles arrays;
+};
+
 struct Document {
   Value root;
-  // So that a problem keeps its signals when their files change or go.
-  std::shared_ptr<SignalTables> signal_tables;
+  // So that a problem keeps its signals and arrays when their files change or go.
+  std::shared_ptr<NamedFiles> files;
   std::filesystem::path file;  // if it is just what that says
 };
 
 namespace {
 
-std::shared_ptr<const Document> share(
-    Value root, std::shared_ptr<SignalTables> signal_tables = std::make_shared<SignalTables>()) {
+std::shared_ptr<const Document> share(Value root,
+                                      std::shared_ptr<NamedFiles> files = std::make_shared<NamedFiles>()) {
   assign_labels(root);
-  return std::make_shared<const Document>(Document{std::move(root), std::move(signal_tables)});
+  return std::make_shared<const Document>(Document{std::move(root), std::move(files)});
 }
 
 void collect_origins(const Value& value, std::set<const Origin*>& origins) {
@@ -47,7 +53,7 @@ Source Source::from_file(const std::filesystem::path& path) {
   Value root = merge_extended_files(read_toml(path));
   assign_labels(root);
   return Source(std::make_shared<const Document>(
-      Document{std::move(root), std::make_shared<SignalTables>(), std::filesystem::absolute(path)}));
+      Document{std::move(root), std::make_shared<NamedFiles>(), std::filesystem::absolute(path)}));
 }
 
 Source Source::from_text(const std::string& text, const std::string& name,
@@ -66,7 +72,7 @@ Source Source::with_settings(std::span<const std::string> settings) const {
   for (const std::string& setting : settings) apply_setting(root, setting);
   const bool names_a_signal = std::ranges::any_of(
       settings, [](const std::string& setting) { return setting.starts_with("signals"); });
-  return Source(names_a_signal ? share(std::move(root)) : share(std::move(root), document_->signal_tables));
+  return Source(names_a_signal ? share(std::move(root)) : share(std::move(root), document_->files));
 }
 
 Source Source::with_parameters(std::span<const double> values) const {
@@ -81,10 +87,16 @@ Source Source::with_parameters(std::span<const double> values) const {
     numbers = numbers_value(numbers, block.shape, values.first(count));
     values = values.subspan(count);
   }
-  return Source(share(std::move(root), document_->signal_tables));
+  return Source(share(std::move(root), document_->files));
 }
 
-Model Source::build() const { return build_model(document_->root, *document_->signal_tables); }
+Model Source::build() const {
+  if (!ArrayFiles::are_named_in(document_->root))
+    return build_model(document_->root, document_->files->signals);
+  Value root = document_->root;
+  document_->files->arrays.embed(root);
+  return build_model(root, document_->files->signals);
+}
 
 std::string Source::to_toml() const {
   Value root = document_->root;
@@ -92,7 +104,8 @@ std::string Source::to_toml() const {
     root.items.insert(root.items.begin(),
                       {.kind = Value::Kind::kInteger, .integer = kFormat, .key = "format"});
   }
-  embed_signals(root, *document_->signal_tables);
+  document_->files->arrays.embed(root);
+  embed_signals(root, document_->files->signals);
   return format_toml(root);
 }
 
@@ -103,7 +116,7 @@ std::string Source::fitted_toml(const Model& model, const FitResult& result,
   if (folder.empty() || !std::filesystem::is_regular_file(document_->file, ignored)) {
     Value root = document_->root;
     merge(root, std::move(tables));
-    return Source(share(std::move(root), document_->signal_tables)).to_toml();
+    return Source(share(std::move(root), document_->files)).to_toml();
   }
   // Its own name is kept even if it is a link, since the files that it names are found beside that.
   const std::filesystem::path base =

@@ -8,6 +8,7 @@
 #include <set>
 
 #include "expression/characters.hpp"
+#include "rollout/unsolved_rules.hpp"
 #include "runtime/transcription/degree.hpp"
 #include "runtime/transcription/typical_sizes.hpp"
 
@@ -89,7 +90,8 @@ std::set<std::string_view> partial_operations(const Model& model) {
     if (op == Op::kDivide && !model.graph.is_constant(model.graph[id].operands[1]))
       names.insert("a division");
     if (op == Op::kPower) names.insert("a power");
-    for (const Op partial : {Op::kExp, Op::kLog, Op::kSqrt, Op::kTan, Op::kAsin, Op::kAcos, Op::kAtan2}) {
+    for (const Op partial : {Op::kExp, Op::kSinh, Op::kCosh, Op::kLog10, Op::kLog, Op::kSqrt, Op::kTan,
+                             Op::kAsin, Op::kAcos, Op::kAtan2}) {
       if (op == partial) names.insert(describe(op).name);
     }
   }
@@ -145,11 +147,13 @@ std::string easier_problem(const Model& model) {
 
 std::string explain_not_a_number(const Model& model) {
   const std::set<std::string_view> suspects = partial_operations(model);
-  return fmt::format("an expression of the controller, or its derivative, is not finite at this state. {}{}",
-                     suspects.empty() ? "Look for a state or a number that is so large that it overflows"
-                                      : fmt::format("Look for an argument outside the domain of {}",
-                                                    fmt::join(suspects, ", ")),
-                     has_integrator(model) ? ", or give the integrator more steps" : "");
+  return fmt::format(
+      "an expression of the controller, or its derivative, is not finite at this state. {}{}{}",
+      suspects.empty()
+          ? "Look for a state or a number that is so large that it overflows"
+          : fmt::format("Look for an argument outside the domain of {}", fmt::join(suspects, ", ")),
+      has_integrator(model) ? ", or give the integrator more steps" : "",
+      blame_rules(model, controller_expressions(model)));
 }
 
 std::string explain_no_derivative(const runtime::Kernel& kernel) {
@@ -220,7 +224,8 @@ std::string explain_status(const runtime::Kernel& kernel, int status, int culpri
                                           model.mpc->max_iterations, easier_problem(model)));
     case kernel::kLineSearchFailed:
       return unless_on_a_kink("no step improved the plan",
-                              "Check that the model is sound at this state, or " + easier_problem(model));
+                              "Check that the model is sound at this state, or " + easier_problem(model)) +
+             blame_rules(model, controller_expressions(model));
     case kernel::kNotANumber:
       return explain_not_a_number(model);
     case kernel::kUnbounded: {

@@ -8,6 +8,7 @@
 #include "gnmpc/error.hpp"
 #include "rollout/plant_fault.hpp"
 #include "rollout/ranks.hpp"
+#include "rollout/unsolved_rules.hpp"
 #include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
@@ -180,7 +181,8 @@ std::string PackRunner::find_fault(std::size_t step, std::size_t lane) const {
   }
   return std::isfinite(rewards_(step, 0, lane))
              ? ""
-             : "the reward is not finite. It may have left its domain, or the closed loop may be unstable";
+             : "the reward is not finite. It may have left its domain, or the closed loop may be unstable" +
+                   blame_rules(model_, {&model_.plant.reward, 1});
 }
 
 // The kernel stops before a state that is not finite. That step counts, so that the fault is found there.

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "kernel/adaptive_call.hpp"
+#include "rollout/unsolved_rules.hpp"
 
 namespace gnmpc::rollout {
 namespace {
@@ -36,17 +37,18 @@ std::string describe_plant_fault(const problem::Model& model, std::size_t state,
   // RK4 hands over only once it has overflowed, and may have led the plant astray before.
   const bool may_be_rk4 = !first_step && cause != kernel::kNoFault &&
                           model.plant.dynamics.integrator.method == problem::Integrator::Method::kRk4;
-  return fmt::format("the plant's state '{}' is not finite{}{}", model.states[state].name,
+  return fmt::format("the plant's state '{}' is not finite{}{}{}", model.states[state].name,
                      first_step ? ". Look at its draws in [plant.initial] and [plant.sensor_noise]"
                                 : cause_and_remedy(model, cause),
-                     may_be_rk4 ? "; `gnmpc check` says whether RK4's own error led there" : "");
+                     may_be_rk4 ? "; `gnmpc check` says whether RK4's own error led there" : "",
+                     first_step ? "" : blame_rules(model, model.plant.dynamics.equations));
 }
 
 std::string describe_sensor_fault(const problem::Model& model, std::size_t measurement) {
   return fmt::format(
       "the plant's measurement '{}' is not finite. Look for an argument outside its formula's domain, and at "
-      "its draw in [plant.sensor_noise]",
-      model.measurements[measurement].name);
+      "its draw in [plant.sensor_noise]{}",
+      model.measurements[measurement].name, blame_rules(model, {&model.plant.measurements[measurement], 1}));
 }
 
 }  // namespace gnmpc::rollout

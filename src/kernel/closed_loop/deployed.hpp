@@ -14,7 +14,7 @@
 // numbers N have
 //
 //   kHorizon, kSampleTime, kStartTime, kLatestStart, kConstants, kParameters[] (the trained ones)
-//   kSpread[], kRange[], kInputMin[], kInputMax[], kMaxIterations     as in Setup
+//   kSpread[], kRange[], kInputMin[], kInputMax[], kMaxIterations, kTables[]     as in Setup
 //   constants(parameters, out), stage_constants(parameters, stage, out), signals(start_time, step, out)
 //   kFirstInput[]                                       with an observer: what was applied before step 0
 namespace gnmpc::kernel {
@@ -142,8 +142,8 @@ class Deployed {
   [[nodiscard]] double now() const { return start_time_ + static_cast<double>(step_) * N::kSampleTime; }
 
   [[nodiscard]] Setup setup() const {
-    return {N::kHorizon, N::kSampleTime, constants_,   stage_constants_, N::kSpread,
-            N::kRange,   N::kInputMin,   N::kInputMax, nullptr,          N::kMaxIterations};
+    return {N::kHorizon,  N::kSampleTime, constants_, stage_constants_,  N::kSpread, N::kRange,
+            N::kInputMin, N::kInputMax,   nullptr,    N::kMaxIterations, nullptr,    N::kTables};
   }
 
   void fill_tables(const double* parameters) {

@@ -119,8 +119,12 @@ class ExplicitPolicy {
   };
 
   [[nodiscard]] Context<V> context() const {
-    return {reinterpret_cast<const V*>(setup_->constants), nullptr, argument_.signals, nullptr,
-            argument_.time};
+    return {reinterpret_cast<const V*>(setup_->constants),
+            nullptr,
+            argument_.signals,
+            nullptr,
+            argument_.time,
+            setup_->tables};
   }
 
   const Setup* setup_;

@@ -96,8 +96,12 @@ struct Plant {
 
   [[nodiscard]] Context<V> context(const Setup& setup) const {
     // An MPC's model that stands in for the plant may read stage(), which is then 0.
-    return {reinterpret_cast<const V*>(setup.constants), reinterpret_cast<const V*>(setup.stage_constants),
-            signals, draws, time};
+    return {reinterpret_cast<const V*>(setup.constants),
+            reinterpret_cast<const V*>(setup.stage_constants),
+            signals,
+            draws,
+            time,
+            setup.tables};
   }
 
   [[nodiscard]] Interval<typename P::Dynamics> interval(const Setup& setup, double duration) const {

@@ -186,8 +186,12 @@ struct Horizon {
   template <class N>
   [[nodiscard]] Context<V> context(const N& node, int k) const {
     const auto* stage_constants = reinterpret_cast<const V*>(setup->stage_constants);
-    return {reinterpret_cast<const V*>(setup->constants), stage_constants + k * M::kStageConstants,
-            node.signals, nullptr, node.time};
+    return {reinterpret_cast<const V*>(setup->constants),
+            stage_constants + k * M::kStageConstants,
+            node.signals,
+            nullptr,
+            node.time,
+            setup->tables};
   }
 
   [[nodiscard]] Interval<typename M::Dynamics> interval(int k, const V* w) const {

@@ -86,8 +86,12 @@ class ModelPoint {
   static constexpr double kAnyStray = 1e60;
 
   [[nodiscard]] Context<V> context(const Setup& setup) const {
-    return {reinterpret_cast<const V*>(setup.constants), reinterpret_cast<const V*>(setup.stage_constants),
-            signals_, nullptr, time_};
+    return {reinterpret_cast<const V*>(setup.constants),
+            reinterpret_cast<const V*>(setup.stage_constants),
+            signals_,
+            nullptr,
+            time_,
+            setup.tables};
   }
   [[nodiscard]] Interval<F> interval(const Setup& setup) const {
     return {context(setup), splat<V>(setup.sample_time), w};

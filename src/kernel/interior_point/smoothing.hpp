@@ -26,6 +26,14 @@ constexpr double least_smoothing() {
 template <class M>
 constexpr double kLeastSmoothing = least_smoothing<M>();
 
+template <class M>
+constexpr bool has_knots() {
+  for (int i = 0; i < kKinks<M>; ++i) {
+    if (M::kKinkUse[i].is_knot) return true;
+  }
+  return false;
+}
+
 // Writes every node's widths, in all lanes.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] void write_widths(Horizon<M>& horizon, V smoothing, double margin = kRootMargin) {
@@ -80,9 +88,12 @@ template <class M, class V = typename M::V>
              units != nullptr ? units[j] : splat<V>(plain_range(*horizon.setup, j) / 4));
     set_smoothing(horizon, lanes, splat<V>(kFirstSmoothing));
     V sizes[kKinks<M>] = {};
-    for (int moved = 0; moved < Horizon<M>::kSize; ++moved) {
+    // A unit may span a whole number of a table's intervals, so those get a step of 1/√2 of it too.
+    for (int probe = 0; probe < (has_knots<M>() ? 2 : 1) * Horizon<M>::kSize; ++probe) {
+      const int moved = probe % Horizon<M>::kSize;
+      const double share = probe == moved ? 1 : 0.7071067811865476;
       each_kink(
-          horizon, [&](auto& /*node*/, int j) { return j == moved ? kink_units[j] : V{}; },
+          horizon, [&](auto& /*node*/, int j) { return j == moved ? share * kink_units[j] : V{}; },
           [&](int i, int /*k*/, V argument, V after) {
             const V change = max(abs(after - argument), units != nullptr ? V{} : abs(argument));
             assign(is_finite(change), sizes[i], max(change, sizes[i]));

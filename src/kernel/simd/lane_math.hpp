@@ -47,6 +47,12 @@ GNMPC_UNARY_FUNCTION(tanh)
 GNMPC_UNARY_FUNCTION(asin)
 GNMPC_UNARY_FUNCTION(acos)
 GNMPC_UNARY_FUNCTION(atan)
+GNMPC_UNARY_FUNCTION(sinh)
+GNMPC_UNARY_FUNCTION(cosh)
+GNMPC_UNARY_FUNCTION(asinh)
+GNMPC_UNARY_FUNCTION(log10)
+GNMPC_UNARY_FUNCTION(log1p)
+GNMPC_UNARY_FUNCTION(erf)
 GNMPC_BINARY_FUNCTION(atan2)
 GNMPC_BINARY_FUNCTION(pow)
 
@@ -110,6 +116,33 @@ V vector_min(V a, V b) {
 template <class V>
 V vector_max(V a, V b) {
   return abs(a) >= 0 ? max(a, b) : a;
+}
+
+template <class V>
+V vector_ramp(V x, V /*outwards*/) {
+  return max(V{}, x);
+}
+
+template <class V>
+V vector_sigmoid(V x) {
+  return 1 / (1 + vector_exp(-x));
+}
+
+template <class V>
+V vector_softplus(V x) {
+  return max(V{}, x) + vector_log1p(vector_exp(-abs(x)));
+}
+
+template <class V>
+V vector_floor(V x) {
+#pragma GCC unroll 8
+  for (int i = 0; i < kWidth<V>; ++i) set_lane(x, i, __builtin_floor(lane(x, i)));
+  return x;
+}
+
+template <class V>
+V vector_outweighs(V a, V b) {
+  return abs(a) > abs(b) ? splat<V>(1) : V{};
 }
 
 }  // namespace gnmpc::kernel

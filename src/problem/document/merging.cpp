@@ -15,7 +15,10 @@ namespace {
 // The key that a bare value in this section is short for: theta = 1 means theta = { value = 1 }.
 std::string_view implied_key(std::string_view section) {
   if (section == "[parameters]") return "value";
-  return section == "[mpc.constraints]" || section == "[mpc.terminal_constraints]" ? "rule" : "";
+  return section == "[mpc.constraints]" || section == "[mpc.terminal_constraints]" ||
+                 section.ends_with("algebraic]")
+             ? "rule"
+             : "";
 }
 
 void spell_out(Value& entry, std::string_view key) {

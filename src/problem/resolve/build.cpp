@@ -19,16 +19,17 @@ namespace {
 // A misspelt table would otherwise show up as the names that go missing with it.
 void check_sections(const Value& root) {
   check_format(root);
-  check_keys(root, {"format", "extends", "sample_time", "states", "inputs", "parameters", "define", "ode",
-                    "next", "signals", "plant", "mpc", "policy", "training", "measurements", "observer",
-                    "time_unit", "log", "fit"});
+  check_keys(root, {"format",       "extends",  "sample_time", "states", "inputs", "parameters", "define",
+                    "ode",          "next",     "signals",     "plant",  "mpc",    "policy",     "training",
+                    "measurements", "observer", "time_unit",   "log",    "fit",    "algebraic"});
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
               "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements", "start_time",
-              "start_every"});
-  check_keys(table_at(root, {"mpc"}),
-             {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode",
-              "next", "constraints", "terminal_constraints", "max_iterations", "states", "measurements"});
+              "start_every", "algebraic"});
+  check_keys(
+      table_at(root, {"mpc"}),
+      {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode", "next",
+       "constraints", "terminal_constraints", "max_iterations", "states", "measurements", "algebraic"});
   check_keys(table_at(root, {"observer"}),
              {"method", "initial", "initial_std", "process_std", "sensor_std", "gain", "offset_free"});
 }
@@ -67,13 +68,17 @@ void declare_names(Draft& draft) {
   variables(draft.inputs, Table::kInputs, kInput);
   variables(parameters, Table::kParameters, kParameter);
 
-  const auto formulas = [&](Words path, Table table) {
-    for (const Value& entry : table_at(draft.root, path).items) draft.symbols.declare(entry, table);
+  const auto formulas = [&](Words path, Table table, bool algebraic = false) {
+    for (const Value& entry : table_at(draft.root, path).items)
+      draft.symbols.declare(entry, table, algebraic);
   };
   formulas({"signals"}, Table::kSignals);
   formulas({"define"}, Table::kDefine);
   formulas({"plant", "define"}, Table::kPlantDefine);
   formulas({"mpc", "define"}, Table::kMpcDefine);
+  formulas({"algebraic"}, Table::kDefine, true);
+  formulas({"plant", "algebraic"}, Table::kPlantDefine, true);
+  formulas({"mpc", "algebraic"}, Table::kMpcDefine, true);
   formulas({"plant", "per_episode"}, Table::kPerEpisode);
   formulas({"plant", "per_step"}, Table::kPerStep);
   if (draft.disturbances) variables({*draft.disturbances}, Table::kOwnStates, kState);

@@ -7,7 +7,7 @@
 #include <cmath>
 
 #include "expression/functions.hpp"
-#include "problem/text/spelling.hpp"
+#include "problem/resolve/unknown_function.hpp"
 
 namespace gnmpc::problem {
 namespace {
@@ -129,7 +129,7 @@ Array call_builtin(Draft& draft, const Context& context, const Call& call) {
     throw Mistake(fmt::format("'{}' is not a function", call.name), "index with [ ], and multiply with *");
   }
   throw Mistake(fmt::format("unknown function '{}'", call.name),
-                did_you_mean(call.name, all_function_names()));
+                advice_on_function(call.name, all_function_names()));
 }
 
 std::vector<std::string_view> all_function_names() {

@@ -82,7 +82,7 @@ std::vector<Id> build_policy(Draft& draft, const Value& table) {
 // Beside a policy, [mpc] may hold the observer's model.
 bool holds_only_a_model(const Value& mpc) {
   return std::ranges::all_of(mpc.items, [](const Value& entry) {
-    const Words keys = {"states", "define", "ode", "next", "measurements", "integrator"};
+    const Words keys = {"states", "define", "ode", "next", "measurements", "integrator", "algebraic"};
     return std::ranges::find(keys, entry.key) != keys.end();
   });
 }

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "gnmpc/error.hpp"
+#include "problem/resolve/algebraic.hpp"
 
 namespace gnmpc::problem {
 namespace {
@@ -129,11 +130,22 @@ const Array& resolve(Draft& draft, Binding binding) {
     const Evaluation& evaluation = need.binding.evaluation();
     if (evaluation.failure) std::rethrow_exception(evaluation.failure);
     if (evaluation.state == State::kStarted) report_cycle(path, need);
-    if (evaluation.state == State::kWaiting) start(draft, path, need.binding);
+    if (evaluation.state != State::kWaiting) return;
+    if (!need.binding.symbol->is_algebraic) {
+      start(draft, path, need.binding);
+      return;
+    }
+    // Its rule may read the definitions that are waiting for it, so those start again afterwards.
+    for (const Pending& step : path) step.binding.evaluation().state = State::kWaiting;
+    path.clear();
+    solve_algebraic(draft, need.binding);
   };
   try {
-    visit({binding});
-    while (!path.empty()) {
+    while (binding.evaluation().state != State::kDone) {
+      if (path.empty()) {
+        visit({binding});
+        continue;
+      }
       Pending& last = path.back();
       if (last.met < last.needs.size()) {
         visit(Need(last.needs[last.met++]));

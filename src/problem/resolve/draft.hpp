@@ -39,6 +39,8 @@ struct Draft {
   std::unordered_map<const Value*, Id> numbers;  // the kData variable of each plain number
   std::map<std::pair<Id, bool>, Id> bounds;      // that of a variable's lower (false) or upper bound
 
+  int unknowns = 0;  // of algebraic rules, so far
+
   Id add_datum(double value) {
     model.data.push_back(value);
     return model.graph.variable(kData, static_cast<int>(model.data.size()) - 1);

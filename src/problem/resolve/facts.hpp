@@ -8,12 +8,13 @@
 
 namespace gnmpc::problem {
 
-// A set of kinds of variable: one bit per Group, and two that divide a group further.
+// A set of kinds of variable: one bit per Group, and three that divide a group further.
 using Reads = unsigned;
 
 constexpr Reads bit(Group group) { return 1U << static_cast<unsigned>(group); }
 constexpr Reads kReadsHiddenState = bit(kGroupCount);
 constexpr Reads kReadsStepDraw = kReadsHiddenState << 1U;
+constexpr Reads kReadsFitted = kReadsStepDraw << 1U;
 
 // What each node of a growing model depends on. Each node is looked at once, however often it is asked about.
 class Facts {
@@ -24,11 +25,14 @@ class Facts {
   Reads reads(std::span<const Id> ids);
   // Of a node that reads nothing but data.
   std::optional<double> value(Id id);
+  // For a number of [fit], before anything reads it.
+  void mark_as_fitted(Id datum);
 
  private:
   struct Fact {
     Reads reads = 0;
     double value = 0;
+    bool reads_a_list = false;  // the value is then found on demand
   };
 
   const Fact& of(Id id);

@@ -26,6 +26,8 @@ class FormulaScope final : public expression::Scope {
 
   std::optional<double> known_value(Id id) override { return draft_.facts.value(id); }
 
+  bool is_fixed(Id id) override { return (draft_.facts.reads(id) & ~bit(kData)) == 0; }
+
  private:
   Draft& draft_;
   const Context& context_;
@@ -41,7 +43,10 @@ Id lower_number(Draft& draft, const Value& number, const Context& context) {
   const double value = read_finite(number);
   if (!context.numbers_are_data()) return draft.model.graph.constant(value);
   const auto [known, is_new] = draft.numbers.try_emplace(&number);
-  if (is_new) known->second = draft.add_datum(value);
+  if (!is_new) return known->second;
+  known->second = draft.add_datum(value);
+  if (context.within != nullptr && table_at(draft.root, {"fit"}).find(context.within->entry->key) != nullptr)
+    draft.facts.mark_as_fitted(known->second);
   return known->second;
 }
 

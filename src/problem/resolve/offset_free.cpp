@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <numbers>
 
 #include "expression/program.hpp"
 #include "expression/rewrite.hpp"
 #include "problem/document/fields.hpp"
+#include "problem/resolve/singularity.hpp"
 
 namespace gnmpc::problem {
 namespace {
@@ -18,11 +18,6 @@ using expression::Graph;
 using Site = Disturbance::Site;
 
 const Value* setting(const Value& root) { return table_at(root, {"observer"}).find("offset_free"); }
-
-// From 0.5 to 1.5, and in no simple relation to those of other numbers.
-double generic_value(std::size_t number) {
-  return 0.5 + std::fmod(std::sqrt(static_cast<double>(number) + std::numbers::pi) * 1e3, 1.0);
-}
 
 // The columns of [∂f/∂x, ∂f/∂d; ∂h/∂x, ∂h/∂d], where f is 0 in a steady state. Disturbances can be detected
 // if these are independent. They are taken at generic values, since the problem's numbers never shape the
@@ -45,23 +40,8 @@ class SteadyStateColumns {
     }
   }
 
-  // Keeps the column, and returns true, unless it is a combination of those kept. By Gaussian elimination.
-  bool add(const std::vector<Id>& entries) {
-    // An entry that has cancelled to this share of its terms is rounding.
-    constexpr double kCancelled = 1e-9;
-    std::vector<double> column = evaluate(entries);
-    for (const auto& [pivot, kept] : basis_) {
-      const double factor = column[pivot] / kept[pivot];
-      for (std::size_t i = 0; factor != 0 && i < column.size(); ++i) {
-        const double rest = column[i] - factor * kept[i];
-        column[i] = std::abs(rest) > kCancelled * std::abs(column[i]) ? rest : 0;
-      }
-    }
-    const auto largest = std::ranges::max_element(column, {}, [](double entry) { return std::abs(entry); });
-    if (*largest == 0) return false;
-    basis_.emplace_back(static_cast<std::size_t>(largest - column.begin()), column);
-    return true;
-  }
+  // Keeps the column, and returns true, unless it is a combination of those kept.
+  bool add(const std::vector<Id>& entries) { return basis_.add(evaluate(entries)); }
 
  private:
   std::vector<double> evaluate(const std::vector<Id>& entries) const {
@@ -80,7 +60,7 @@ class SteadyStateColumns {
 
   const Graph& graph_;
   std::array<std::vector<double>, kGroupCount> values_;
-  std::vector<std::pair<std::size_t, std::vector<double>>> basis_;
+  ColumnBasis basis_{1e-9};
 };
 
 // The variables that a disturbance at that site is added to: an input acts through its prev(u) too.

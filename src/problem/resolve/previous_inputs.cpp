@@ -25,7 +25,7 @@ void collect_from_formulas(Draft& draft, const Value& value, Names& names) {
 
 Names names_within_prev(Draft& draft) {
   Names names;
-  for (const std::string_view key : {"define", "ode", "next", "policy", "measurements"}) {
+  for (const std::string_view key : {"define", "ode", "next", "policy", "measurements", "algebraic"}) {
     collect_from_formulas(draft, table_at(draft.root, {key}), names);
   }
   for (const std::string_view side : {"plant", "mpc"}) {

@@ -13,7 +13,12 @@ namespace {
 
 using expression::Mistake;
 
-std::string_view table_name(Table table) {
+std::string_view table_name(const Symbol& symbol) {
+  const Table table = symbol.table;
+  if (symbol.is_algebraic)
+    return table == Table::kDefine        ? "algebraic"
+           : table == Table::kPlantDefine ? "plant.algebraic"
+                                          : "mpc.algebraic";
   constexpr std::array<std::string_view, 11> kNames = {
       "states",       "plant.states", "inputs",     "parameters",        "signals",       "define",
       "plant.define", "mpc.define",   "mpc.states", "plant.per_episode", "plant.per_step"};
@@ -23,6 +28,15 @@ std::string_view table_name(Table table) {
 bool is_function(std::string_view name) {
   static const std::vector<std::string_view> functions = all_function_names();
   return std::ranges::find(functions, name) != functions.end();
+}
+
+// The functions of the first release. Later ones cannot be reserved, since older files may use their names.
+bool is_reserved(std::string_view name) {
+  constexpr std::array<std::string_view, 29> kReserved = {
+      "pi",        "if",     "exp",   "log",  "sqrt",      "sin",  "cos",   "tan",     "tanh",  "asin",
+      "acos",      "atan",   "atan2", "abs",  "min",       "max",  "sum",   "dot",     "sumsq", "diag",
+      "transpose", "concat", "zeros", "prev", "violation", "time", "stage", "uniform", "normal"};
+  return std::ranges::count(kReserved, name) > 0;
 }
 
 bool may_share_name(Table a, Table b) {
@@ -40,15 +54,17 @@ bool is_visible(Table table, Side side) {
              : side == Side::kPlant || side == Side::kNominal;
 }
 
-void check_name(const Value& entry, Table table) {
+void check_name(const Symbol& symbol) {
+  const Value& entry = *symbol.entry;
+  const Table table = symbol.table;
   const std::string& name = entry.key;
   const auto refuse = [&](std::string_view why, std::string_view hint) {
-    fail_at(entry.key_place, fmt::format("'{}' cannot be a name in [{}]: {}", name, table_name(table), why),
+    fail_at(entry.key_place, fmt::format("'{}' cannot be a name in [{}]: {}", name, table_name(symbol), why),
             hint);
   };
   if (!expression::is_name(name))
     refuse("expressions could not spell it", "use letters, digits and _, and no digit first");
-  if (name == "pi" || is_function(name)) refuse("it is reserved for a built-in", "choose another name");
+  if (is_reserved(name)) refuse("it is reserved for a built-in", "choose another name");
   const bool names_column = table <= Table::kInputs || table >= Table::kOwnStates;
   if (names_column && (name == "episode" || name == "step" || name == "reward")) {
     refuse("it is reserved for a column of scenario and trajectory files", "choose another name");
@@ -63,17 +79,18 @@ void Symbol::settle(const Array& value) {
   }
 }
 
-Symbol& Symbols::declare(const Value& entry, Table table) {
-  check_name(entry, table);
+Symbol& Symbols::declare(const Value& entry, Table table, bool is_algebraic) {
+  const Symbol symbol{&entry, table, is_algebraic, symbols_.size()};
+  check_name(symbol);
   std::vector<Symbol*>& namesakes = by_name_[entry.key];
   for (const Symbol* other : namesakes) {
     if (may_share_name(other->table, table)) continue;
     fail_at(entry.key_place,
-            fmt::format("'{}' is declared twice, in [{}] and in [{}]", entry.key, table_name(other->table),
-                        table_name(table)),
+            fmt::format("'{}' is declared twice, in [{}] and in [{}]", entry.key, table_name(*other),
+                        table_name(symbol)),
             fmt::format("the other is at {}", to_string(other->entry->key_place)));
   }
-  namesakes.push_back(&symbols_.emplace_back(Symbol{&entry, table}));
+  namesakes.push_back(&symbols_.emplace_back(symbol));
   return symbols_.back();
 }
 
@@ -101,7 +118,7 @@ void Symbols::reject_unknown(std::string_view name, Side side, const Symbol* wit
     std::string_view reader = side == Side::kController ? "the controller" : "the plant";
     if (side == Side::kShared) reader = "a signal";
     throw Mistake(cause, fmt::format("it is only in [{}], which {} does not see",
-                                     table_name(namesakes->second.front()->table), reader));
+                                     table_name(*namesakes->second.front()), reader));
   }
   if (std::ranges::find(measurements_, name) != measurements_.end()) {
     throw Mistake(cause,
@@ -123,8 +140,7 @@ std::vector<UnusedName> Symbols::unused() const {
   for (const Symbol& symbol : symbols_) {
     // A state that nothing reads may be there for its bounds, or for the record.
     if (symbol.is_read || symbol.table <= Table::kHiddenStates || symbol.table == Table::kOwnStates) continue;
-    names.push_back(
-        {symbol.entry->key, std::string(table_name(symbol.table)), to_string(symbol.entry->key_place)});
+    names.push_back({symbol.entry->key, std::string(table_name(symbol)), to_string(symbol.entry->key_place)});
   }
   return names;
 }

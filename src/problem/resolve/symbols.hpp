@@ -47,6 +47,8 @@ struct Evaluation {
 struct Symbol {
   const Value* entry = nullptr;
   Table table = Table::kDefine;
+  bool is_algebraic = false;  // it then stands in the [algebraic] table beside that one
+  std::size_t number = 0;     // in the order of declaration
   bool is_read = false;
   std::array<Evaluation, 4> sides;
 
@@ -68,7 +70,7 @@ struct Binding {
 class Symbols {
  public:
   // Throws InputError for a name that is malformed, reserved or taken.
-  Symbol& declare(const Value& entry, Table table);
+  Symbol& declare(const Value& entry, Table table, bool is_algebraic = false);
 
   // Within the entry of a symbol that replaces another, its own name means the one it replaces.
   // The symbol is null if that side has no such name.

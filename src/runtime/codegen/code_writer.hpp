@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+#include <set>
 #include <string>
 #include <unordered_map>
 #include <vector>
@@ -10,6 +12,9 @@
 namespace gnmpc::runtime {
 
 using expression::Id;
+
+// All the graph's tables, end to end: what generated code reads as `c.tables`.
+std::vector<double> table_numbers(const expression::Graph& graph);
 
 // The groups of variables that generated functions take beside the problem's own.
 enum ArgumentGroup : int { kWeight = problem::kGroupCount, kStep, kWeightStep };
@@ -28,6 +33,7 @@ class CodeWriter {
   struct Body {
     std::string text;
     std::size_t operations = 0;
+    std::map<std::pair<Id, Id>, std::string> roots;  // the arrays that hold them, by list and equations
   };
 
   // Without `tables` the code computes everything, as that which fills the tables must.
@@ -35,6 +41,8 @@ class CodeWriter {
 
   Body write(const std::vector<Statement>& statements, Arguments known);
 
+  // The functions that solve algebraic equations for the bodies so far, which must come before those.
+  [[nodiscard]] std::string solvers() const;
   // Whether the node changes within a rollout.
   bool varies(Id id) { return lifetime(id) == Lifetime::kVarying; }
   // Its place in the table of constants.
@@ -54,12 +62,17 @@ class CodeWriter {
 
   Lifetime lifetime(Id id);
   std::string leaf(Id id);
+  [[nodiscard]] std::vector<Id> operands_of(Id id) const;
+  std::string compute(Id id, const Arguments& known, Body& body);
+  std::string find_roots(Id root, const Arguments& known, Body& body);
 
   const expression::Graph& graph_;
   bool tables_;
   std::vector<Lifetime> lifetimes_;
   Table constants_;
   Table stage_constants_;
+  Arguments lists_;  // those that lie among the constants
+  std::set<Id> equations_;
 };
 
 }  // namespace gnmpc::runtime

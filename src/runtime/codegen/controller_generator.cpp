@@ -84,8 +84,9 @@ class ControllerWriter {
     std::string uses;
     for (const MpcKink& kink : kinks) {
       arguments.outputs.push_back(kink.argument);
-      uses += fmt::format("{{KinkKind({}), {}, {}, {}, {}}}, ", static_cast<int>(kink.use.kind),
-                          kink.use.in_dynamics, kink.use.at_stage, kink.use.at_end, kink.use.between_nodes);
+      uses += fmt::format("{{KinkKind({}), {}, {}, {}, {}, {}}}, ", static_cast<int>(kink.use.kind),
+                          kink.use.in_dynamics, kink.use.at_stage, kink.use.at_end, kink.use.between_nodes,
+                          kink.use.is_knot);
     }
     return fmt::format("  static constexpr KinkUse kKinkUse[] = {{{}{{}}}};\n", uses) +
            (kinks.empty() ? "  using Kinks = NoKinks;\n" : functions_.add_function("Kinks", arguments));

@@ -25,17 +25,21 @@ std::vector<Id> variables_of(Graph& graph, int group, std::size_t count) {
 }
 
 // Turns a / b into a · (1 / b) where the solver's variables flow through it: derivatives share the
-// reciprocal, and a constant one leaves the loop. Quotients of time() and the like stay exact.
+// reciprocal, and a constant one leaves the loop. Quotients of time() and the like stay exact, and
+// so do those that are rounded to whole numbers.
 std::vector<Id> with_reciprocals(Graph& graph, const FunctionSpec& spec) {
   std::unordered_map<Id, Id> rewritten;  // holds the nodes that depend on a variable
   for (const Id variable : spec.variables) rewritten[variable] = variable;
+  std::vector<Id> rounded = graph.reachable(spec.outputs);
+  std::erase_if(rounded, [&](Id id) { return graph[id].op != Op::kWholePart; });
+  rounded = graph.reachable(rounded);
   const auto lookup = [&](Id id) { return rewritten.contains(id) ? rewritten.at(id) : id; };
   for (const Id id : graph.reachable(spec.outputs)) {
     const expression::Node node = graph[id];
     if (std::ranges::none_of(node.arguments(), [&](Id operand) { return rewritten.contains(operand); }))
       continue;
     const auto [a, b, c] = node.operands;
-    const Id result = node.op == Op::kDivide
+    const Id result = node.op == Op::kDivide && !std::ranges::binary_search(rounded, id)
                           ? graph.multiply(lookup(a), graph.divide(graph.constant(1), lookup(b)))
                           : graph.apply(node.op, lookup(a), lookup(b), lookup(c));
     rewritten[id] = result;

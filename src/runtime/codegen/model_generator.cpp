@@ -19,25 +19,31 @@ std::string assemble(FunctionSet& functions, int lanes, const std::string& membe
       "  static constexpr int kPreviousInput[] = {{{}{}0}};\n}};\n\n"
       "struct ControllerModel : Sizes {{\n  static constexpr int kStates = {};\n{}}};\n\n"
       "using Controller = {}<ControllerModel, {}>;\n\n",
-      lanes, functions.text(), model.inputs.size(), model.parameters.size(), model.signals.size(),
-      functions.writer().stage_constants().size(), fmt::join(model.previous_inputs, ", "),
-      model.previous_inputs.empty() ? "" : ", ", model.controller_states(), members,
-      model.mpc ? "MpcController" : "ExplicitPolicy", functions.second_order());
+      lanes, functions.writer().solvers() + functions.text(), model.inputs.size(), model.parameters.size(),
+      model.signals.size(), functions.writer().stage_constants().size(),
+      fmt::join(model.previous_inputs, ", "), model.previous_inputs.empty() ? "" : ", ",
+      model.controller_states(), members, model.mpc ? "MpcController" : "ExplicitPolicy",
+      functions.second_order());
 }
 
-std::string write_table(const expression::Graph& graph, const std::vector<Id>& entries) {
+// The body of a function of an exported controller, which computes what the host otherwise would.
+std::string write_table(const expression::Graph& graph, CodeWriter& writer, const std::vector<Id>& entries) {
+  std::vector<CodeWriter::Statement> statements;
   CodeWriter::Arguments known;
-  for (const Id id : graph.variables(entries)) {
+  for (std::size_t i = 0; i < entries.size(); ++i) {
+    if (entries[i] != problem::kNoNode) statements.push_back({fmt::format("out[{}] =", i), entries[i]});
+  }
+  std::vector<Id> roots = entries;
+  std::erase(roots, problem::kNoNode);
+  for (const Id id : graph.variables(roots)) {
     const expression::Node& node = graph[id];
     known[id] =
-        node.group == problem::kStage
-            ? "stage"
+        node.group == problem::kStage ? "stage"
+        : node.group == problem::kTime
+            ? "time"
             : fmt::format("{}[{}]", node.group == problem::kData ? "kData" : "parameters", node.index);
   }
-  std::vector<CodeWriter::Statement> statements;
-  statements.reserve(entries.size());
-  for (const Id id : entries) statements.push_back({fmt::format("out[{}] =", statements.size()), id});
-  return CodeWriter(graph, false).write(statements, known).text;
+  return "    const Context<V> c{.tables = kTables};\n" + writer.write(statements, known).text;
 }
 
 }  // namespace
@@ -56,6 +62,7 @@ GeneratedModel generate_model(const Model& model, int lanes, bool second_order) 
   return {std::move(source),
           functions.operations(),
           functions.data(),
+          table_numbers(functions.graph()),
           {functions.graph(), functions.writer().constants()},
           {functions.graph(), functions.writer().stage_constants()},
           controller.rows,
@@ -65,13 +72,21 @@ GeneratedModel generate_model(const Model& model, int lanes, bool second_order) 
 StandaloneModel generate_standalone_model(const Model& model) {
   FunctionSet functions(model, false);
   const GeneratedController controller = generate_controller(functions);
-  std::string tables = fmt::format(
-      "  static constexpr int kConstants = {};\n"
+  const expression::Graph& graph = functions.graph();
+  std::vector<Id> signals;
+  for (const problem::Signal& signal : model.signals) signals.push_back(signal.expression);
+  CodeWriter writer(graph, false);
+  const std::string constants = write_table(graph, writer, functions.writer().constants());
+  const std::string stage_constants = write_table(graph, writer, functions.writer().stage_constants());
+  const std::string formulas = write_table(graph, writer, signals);
+  std::string members = fmt::format(
+      "  static constexpr int kConstants = {};\n{}"
       "  static void constants(const V* parameters, V* out) {{\n{}  }}\n"
-      "  static void stage_constants(const V* parameters, V stage, V* out) {{\n{}  }}\n",
-      functions.writer().constants().size(), write_table(functions.graph(), functions.writer().constants()),
-      write_table(functions.graph(), functions.writer().stage_constants()));
-  return {functions.small(), assemble(functions, 1, controller.members), std::move(tables), functions.data()};
+      "  static void stage_constants(const V* parameters, V stage, V* out) {{\n{}  }}\n"
+      "  static void signal_formulas(V time, V* out) {{\n{}  }}\n",
+      functions.writer().constants().size(), writer.solvers(), constants, stage_constants, formulas);
+  return {functions.small(), assemble(functions, 1, controller.members), std::move(members), functions.data(),
+          table_numbers(graph)};
 }
 
 std::vector<int> plant_state_order(const Model& model) {

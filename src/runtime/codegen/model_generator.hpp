@@ -15,6 +15,7 @@ struct GeneratedModel {
   std::size_t operations = 0;
   // Model::data, then the bounds and the penalties.
   std::vector<double> data;
+  std::vector<double> tables;  // kernel::Setup::tables
   // The kernel's tables, from kParameter and kData, and the second also from kStage.
   expression::Program constants;
   expression::Program stage_constants;
@@ -30,10 +31,11 @@ struct StandaloneModel {
   bool small = false;  // wants GNMPC_SMALL_MODEL
   // For the namespace gnmpc::kernel. It defines `Controller`.
   std::string source;
-  // The members constants(), stage_constants() and kConstants of kernel/closed_loop/deployed.hpp. They read
-  // kData[].
-  std::string tables;
+  // The members constants(), stage_constants() and kConstants of kernel/closed_loop/deployed.hpp, and
+  // signal_formulas(time, out). They read kData[] and kTables[].
+  std::string members;
   std::vector<double> data;
+  std::vector<double> tables;
 };
 
 StandaloneModel generate_standalone_model(const problem::Model& model);

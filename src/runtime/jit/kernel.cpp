@@ -76,6 +76,7 @@ Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters)
             scales_.input_min.data(),   scales_.input_max.data(),
             scales_.plant_scale.data(), model.mpc ? model.mpc->max_iterations : 0};
   setup_.integrate_adaptively = adaptive::integrate;
+  setup_.tables = kernel.generated().tables.data();
   set_parameters(0, static_cast<std::size_t>(kernel.lanes()), parameters);
 }
 

@@ -4,7 +4,9 @@
 #include <cmath>
 #include <random>
 
+#include "expression/program.hpp"
 #include "expression/rewrite.hpp"
+#include "problem/model.hpp"
 #include "runtime/transcription/degree.hpp"
 
 namespace gnmpc::runtime {
@@ -24,24 +26,27 @@ Id substituted(Graph& graph, Id root, Id from, Id to) {
 // Whether two expressions are equal whatever the variables, data included: tried at random points.
 bool are_identical(const Graph& graph, Id a, Id b) {
   constexpr int kTrials = 8;
-  const std::vector<Id> nodes = graph.reachable(std::vector{a, b});
+  // The sums show how large the terms are that rounding acts on.
+  std::vector<Id> outputs = {a, b};
+  std::vector<std::vector<double>> point(problem::kGroupCount);
+  for (const Id id : graph.reachable(std::vector{a, b})) {
+    const Node& node = graph[id];
+    if (node.op == Op::kAdd || node.op == Op::kSubtract) outputs.push_back(id);
+    if (node.op != Op::kVariable) continue;
+    std::vector<double>& group = point[static_cast<std::size_t>(node.group)];
+    group.resize(std::max(group.size(), static_cast<std::size_t>(node.index) + 1));
+  }
+  expression::Program program(graph, outputs);
+  const std::vector<std::span<const double>> variables(point.begin(), point.end());
   std::mt19937 random(1);
   int agreed = 0;
   for (int trial = 0; trial < kTrials; ++trial) {
-    std::unordered_map<Id, double> values{{kNoNode, 0}};
+    for (std::vector<double>& group : point)
+      std::ranges::generate(group, [&] { return 0.25 + 0x1p-31 * static_cast<double>(random()); });
+    const std::span<const double> values = program.run(variables);
     double largest = 0;
-    for (const Id id : nodes) {
-      const Node& node = graph[id];
-      const auto [first, second, third] = node.operands;
-      const double value = node.op == Op::kConstant ? node.value
-                           : node.op == Op::kVariable
-                               ? 0.25 + 0x1p-31 * static_cast<double>(random())
-                               : describe(node.op).evaluate(values[first], values[second], values[third]);
-      values[id] = value;
-      if (id == a || id == b || node.op == Op::kAdd || node.op == Op::kSubtract)
-        largest = std::max(largest, std::abs(value));
-    }
-    const double difference = std::abs(values[a] - values[b]);
+    for (const double value : values) largest = std::max(largest, std::abs(value));
+    const double difference = std::abs(values[0] - values[1]);
     if (!std::isfinite(difference)) continue;
     if (difference > 1e-13 * largest) return false;
     ++agreed;

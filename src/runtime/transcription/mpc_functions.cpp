@@ -100,7 +100,8 @@ void list_kinks(Graph& graph, const Smoothed& smoothed, const Origins& origins, 
     };
     const bool between_nodes =
         has_rates && is_in(in_dynamics) && moves_within_a_step(graph, kink.argument, mpc.dynamics);
-    const kernel::KinkUse use{kink.kind, is_in(in_dynamics), is_in(at_stage), is_in(at_end), between_nodes};
+    const kernel::KinkUse use{kink.kind,     is_in(in_dynamics), is_in(at_stage),
+                              is_in(at_end), between_nodes,      graph[kink.node].op == Op::kRamp};
     if (!use.in_dynamics && !use.at_stage && !use.at_end) continue;
     for (const auto slot : {kernel::kWidthSlot, kernel::kDampingSlot, kernel::kCentreSlot})
       renumbered[signal(i, slot)] = signal(mpc.kinks.size(), slot);

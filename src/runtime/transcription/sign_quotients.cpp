@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "expression/derivatives.hpp"
+#include "expression/elementwise.hpp"
 #include "expression/rewrite.hpp"
 
 namespace gnmpc::runtime {
@@ -62,12 +63,6 @@ bool is_opposite(const Graph& graph, Id a, Id b) {
          first.operands[1] == second.operands[0];
 }
 
-Id sign_by_comparisons(Graph& graph, Id value) {
-  const Id zero = graph.constant(0);
-  const Id positive = graph.apply(Op::kLess, zero, value);
-  return graph.subtract(positive, graph.apply(Op::kLess, value, zero));
-}
-
 Id with_sign(Graph& graph, const Node& product) {
   for (const Factor& magnitude : factors_of(graph, product, kNoNode)) {
     const Id value = magnitude_of(graph, magnitude.base);
@@ -81,7 +76,7 @@ Id with_sign(Graph& graph, const Node& product) {
       return factor.base == magnitude.base && factor.divides == magnitude.divides;
     });
     if (partner == factors.end() || own == factors.end()) continue;
-    const Id sign = sign_by_comparisons(graph, partner->base);
+    const Id sign = expression::sign_of(graph, partner->base);
     partner->base = own->base = graph.constant(1);
     return times(graph, sign, factors);
   }

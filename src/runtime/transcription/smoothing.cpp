@@ -4,6 +4,7 @@
 #include <cmath>
 #include <unordered_set>
 
+#include "expression/elementwise.hpp"
 #include "expression/rewrite.hpp"
 #include "problem/model.hpp"
 #include "runtime/transcription/branches.hpp"
@@ -119,6 +120,8 @@ class Smoother {
       case Op::kMax:
       case Op::kMin:
         return only_squared && guarded(id, node.op) != kNoNode ? kNoNode : extremum(id, node.op, a, b);
+      case Op::kRamp:
+        return knot(id, a, b);
       case Op::kSqrt:
         return only_squared && is_squared(operand) ? kNoNode : root(id, a, number(0.5));
       case Op::kPower:
@@ -142,6 +145,14 @@ class Smoother {
     const Id if_a = near(a, graph_.add(length, lead));
     const Id smooth = branch(number(0), lead, if_a, near(b, graph_.subtract(length, lead)));
     return graph_.add(smooth, graph_.multiply(number(op == Op::kMax ? 0.5 : -0.5), damped(number(0))));
+  }
+
+  // A table often ends at a bound, where half its slope could hold the plan at a false minimum. So an end is
+  // rounded off beyond the table: 30 widths out, the slope at the end is right to 3e-4.
+  Id knot(Id id, Id distance, Id outwards) {
+    const Id reach = graph_.multiply(number(30), signal(result_.kinks.size(), kernel::kWidthSlot));
+    const Id shift = expression::clipped(graph_, outwards, graph_.negate(reach), reach);
+    return graph_.subtract(extremum(id, Op::kMax, distance, shift), graph_.apply(Op::kMax, shift, number(0)));
   }
 
   // (x² + ε²)^(p / 2)

@@ -84,9 +84,10 @@ class SwitchFinder {
       const auto operands = node.arguments().subspan(node.op == Op::kIf ? 1 : 0);
       moves_.push_back(node.op == Op::kVariable
                            ? next == time_ || std::ranges::count(variables_.states, next) > 0
-                           : !compares(node.op) && std::ranges::any_of(operands, [&](Id operand) {
-                               return moves_[static_cast<std::size_t>(operand)];
-                             }));
+                           : !compares(node.op) && node.op != Op::kWholePart &&
+                                 std::ranges::any_of(operands, [&](Id operand) {
+                                   return moves_[static_cast<std::size_t>(operand)];
+                                 }));
     }
     return moves_[static_cast<std::size_t>(id)];
   }

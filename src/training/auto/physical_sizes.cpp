@@ -28,7 +28,10 @@ std::vector<Constant> largest_constants(const expression::Graph& graph,
         node.op == Op::kVariable && node.group != problem::kParameter && node.group != problem::kData;
     if (!is_variable && std::ranges::all_of(node.arguments(), is_constant)) continue;
     varies[static_cast<std::size_t>(id)] = true;
-    for (const problem::Id operand : node.arguments()) {
+    std::vector<problem::Id> operands(node.arguments().begin(), node.arguments().end());
+    if (node.op >= Op::kTable)
+      operands = node.op == Op::kList ? std::vector<problem::Id>{} : graph.entries(operands[0]);
+    for (const problem::Id operand : operands) {
       if (is_constant(operand))
         constants.push_back({operand, node.op == Op::kAdd || node.op == Op::kSubtract});
     }
