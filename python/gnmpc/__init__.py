@@ -68,6 +68,8 @@ _OPTIONAL = {
     "VectorEnvironment": ("_environment", "gymnasium", "gymnasium"),
     "from_casadi": ("importers", "casadi", "casadi"),
     "from_do_mpc": ("importers", "casadi", "do-mpc"),
+    "compare_with_do_mpc": ("importers", "casadi", "do-mpc"),
+    "DoMpcComparison": ("importers", "casadi", "do-mpc"),
     "write_to_do_mpc": ("importers", "casadi", "do-mpc"),
 }
 
@@ -75,6 +77,8 @@ if TYPE_CHECKING:
     from gnmpc import torch as torch
     from gnmpc._environment import Environment as Environment
     from gnmpc._environment import VectorEnvironment as VectorEnvironment
+    from gnmpc.importers import DoMpcComparison as DoMpcComparison
+    from gnmpc.importers import compare_with_do_mpc as compare_with_do_mpc
     from gnmpc.importers import from_casadi as from_casadi
     from gnmpc.importers import from_do_mpc as from_do_mpc
     from gnmpc.importers import write_to_do_mpc as write_to_do_mpc

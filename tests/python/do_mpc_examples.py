@@ -23,6 +23,8 @@ def new_simulator(
 ) -> Any:
     simulator = do_mpc.simulator.Simulator(model)
     simulator.set_param(t_step=t_step)
+    if model.n_z and model.model_type == "continuous":
+        simulator.set_param(integration_tool="idas")
     values = simulator.get_p_template()
     for name, value in p.items():
         values[name] = value

@@ -25,11 +25,30 @@ def integrator(**changes: Any) -> gnmpc.Problem:
     return gnmpc.from_casadi(**arguments | changes)
 
 
+def assert_plant_computes(state: Any, values: Any, tolerance: float) -> None:
+    """At the state (0.3, -1.7)."""
+    size = values.numel()
+    problem = integrator(
+        states={"state": {"size": 2}, "values": {"size": size}},
+        next_state=ca.Function("f", [state], [ca.vertcat(state, ca.DM.zeros(size))], ["state"], ["next"]),
+        plant_next_state=ca.Function("g", [state], [ca.vertcat(state, values)], ["state"], ["next"]),
+        stage_cost=ca.Function("l", [u], [u**2], ["u"], ["cost"]),
+        initial={"state": [0.3, -1.7], "values": 0},
+    )
+    loop = gnmpc.evaluate(problem, trajectories=True, steps=2, episodes=1).trajectories
+    assert loop is not None
+    expected = ca.Function("values", [state], [values])([0.3, -1.7]).full().ravel()
+    assert [loop[f"values[{i}]"][0, 1] for i in range(size)] == pytest.approx(expected, rel=tolerance)
+
+
 def test_every_operation_computes_what_casadi_does() -> None:
     state = ca.SX.sym("state", 2)
     a, b = state[0], state[1]
     unary = [ca.exp, ca.sin, ca.cos, ca.tan, ca.tanh, ca.atan, ca.fabs, ca.sign, ca.sinh, ca.cosh, ca.asinh]
+    unary += [ca.floor, ca.ceil, ca.erf]
     binary = [
+        ca.fmod,
+        ca.remainder,
         ca.atan2,
         ca.fmin,
         ca.fmax,
@@ -41,6 +60,8 @@ def test_every_operation_computes_what_casadi_does() -> None:
         ca.ne,
         ca.le,
     ]
+    inner = ca.Function("inner", [x, u], [ca.sin(x) * u, ca.vertcat(u, x)], {"never_inline": True})
+    outer = ca.Function("outer", [x, u], [ca.vertcat(*inner(u, 2 * x))], {"never_inline": True})
     values = ca.vertcat(
         *(function(b - a) for function in [*unary, ca.expm1]),
         *(function(a) for function in (ca.log, ca.sqrt, ca.asin, ca.acos, ca.atanh, ca.log1p)),
@@ -58,21 +79,38 @@ def test_every_operation_computes_what_casadi_does() -> None:
         ),
         *(ca.acosh(1 + a), ca.if_else(b > 0, ca.sqrt(b), 7), ca.logic_not(a < b), (a < b) < a, ca.SX(1, 1)),
         *(ca.fmin(a, ca.inf), ca.fmax(a, -ca.inf), 1e20 * ca.sinh(1e-20 * a), -3 / a),
+        *(ca.fmod(-b, a), ca.fmod(b, a), ca.remainder(5 * ca.sign(a), 2), ca.remainder(7 * ca.sign(a), 2)),
+        *(ca.fmax(ca.sqrt(b), a), ca.fmin(a, ca.log(b)), ca.fmin(b**a, ca.asin(a)), ca.fmax(b, np.nan)),
+        ca.fmax(ca.floor(a) / ca.floor(2 * a), b),
+        outer(a, b),
     )
-    size = values.numel()
-    problem = integrator(
-        states={"state": {"size": 2}, "values": {"size": size}},
-        next_state=ca.Function("f", [state], [ca.vertcat(state, ca.SX.zeros(size))], ["state"], ["next"]),
-        plant_next_state=ca.Function("g", [state], [ca.vertcat(state, values)], ["state"], ["next"]),
-        stage_cost=ca.Function("l", [u], [u**2], ["u"], ["cost"]),
-        initial={"state": [0.3, -1.7], "values": 0},
-    )
-    loop = gnmpc.evaluate(problem, trajectories=True, steps=2, episodes=1).trajectories
-    assert loop is not None
-    expected = ca.Function("values", [state], [values])([0.3, -1.7]).full().ravel()
-    assert [loop[f"values[{i}]"][0, 1] for i in range(size)] == pytest.approx(expected, rel=1e-13)
+    assert_plant_computes(state, values, 1e-13)
 
 
+@pytest.mark.slow
+def test_tables_and_what_only_mx_has_compute_what_casadi_does() -> None:
+    state = ca.MX.sym("state", 2)
+    grid, random = [[0, 0.2, 0.7, 1, 2], [-3, -2, -1.5, 0], [-1, 0, 1, 3]], np.random.default_rng(0)
+    tables = [
+        ca.interpolant("table", method, grid[:axes], random.normal(size=outputs * size))
+        for method in ("linear", "bspline")
+        for axes, size, outputs in ((1, 5, 1), (2, 20, 2), (3, 80, 1))
+    ]
+    point = ca.vertcat(state, 0.5)
+    within = [table(point[: table.numel_in(0)]) for table in tables]
+    beyond = [table(20 * point[: table.numel_in(0)]) for table in tables[:2]]
+    matrix = ca.blockcat([[0, state[0]], [state[1], 2]])  # It needs a pivot.
+    solved = ca.solve(matrix, state)
+    hidden = ca.Function("hidden", [state], [tables[0](solved[1]), state], {"never_inline": True})
+    algebra = [solved, ca.vec(ca.inv(matrix)), ca.solve(matrix.T, state), ca.mrdivide(state.T, matrix).T]
+    values = ca.vertcat(*within, *beyond, *algebra, tables[0](state.T).T, hidden(2 * state)[0])
+    with pytest.warns(UserWarning, match="outside its grid"):
+        assert_plant_computes(
+            state, values, 1e-10
+        )  # The far knots of a table of two arguments cost six digits.
+
+
+@pytest.mark.slow
 def test_an_mx_problem_has_ipopts_solution_and_its_plant_keeps_the_starting_parameters() -> None:
     state, force, last = ca.MX.sym("x", 2), ca.MX.sym("u"), ca.MX.sym("last")
     matrix, goal, weight = ca.MX.sym("A", 2, 2), ca.MX.sym("goal"), ca.MX.sym("weight")
@@ -143,6 +181,13 @@ def test_a_continuous_model_keeps_its_integrator_and_may_have_a_plant_of_its_own
     assert problem.layout.parameters[0].min == 0
 
 
+def test_fmax_tests_for_a_nan_only_where_there_can_be_one() -> None:
+    safe = [x * u, x / 2, ca.sqrt(x**2 + u**2), ca.sqrt(ca.fmax(x, 0)), x / (1 + ca.exp(u)), x**3]
+    for value in [*safe, ca.sqrt(x), x / u, x**1.5, 2 * ca.log(u)]:
+        text = integrator(stage_cost=ca.Function("l", [x, u], [ca.fmax(value, 1)])).to_toml()
+        assert ("!=" not in text) == any(value is other for other in safe), value
+
+
 def test_the_text_grows_with_the_graph_and_not_with_its_tree_or_depth() -> None:
     value = x
     for _ in range(2000):  # 2^2000 terms as a tree, and deeper than Python's recursion limit
@@ -172,7 +217,7 @@ def test_a_callback_is_refused_by_name() -> None:
         ({"stage_cost": x**2}, "stage_cost must be a casadi.Function"),
         ({"stage_cost": ca.Function("l", [x], [ca.vertcat(x, x)])}, "stage_cost gives 2 elements, not 1"),
         ({"stage_cost": ca.Function("l", [x], [x], ["y"], ["cost"])}, "the input 'y', which is none of"),
-        ({"stage_cost": ca.Function("l", [x], [ca.erf(x)])}, r"stage_cost uses erf\(\)"),
+        ({"stage_cost": ca.Function("l", [x], [ca.erfinv(x)])}, r"stage_cost uses erfinv\(\)"),
         ({"stage_cost": ca.Function("l", [x], [x * float("nan")])}, "stage_cost holds a NaN"),
         ({"states": {"x": {"size": 2}}}, "'x' of next_state has 1 elements, not 2"),
         ({"constants": {"x": 1}}, "'x' is declared twice"),

@@ -82,7 +82,7 @@ def test_the_default_reward_is_minus_the_stage_cost_with_its_penalties() -> None
 def test_training_improves_a_wrong_model_and_do_mpc_acts_on_the_result() -> None:
     mpc, simulator = reactor()
     problem = gnmpc.from_do_mpc(mpc, {"k": {"min": 0.1}}, simulator=simulator, training=TRAINING)
-    result = gnmpc.train(problem, iterations=15, validation_episodes=1)
+    result = gnmpc.train(problem, validation_episodes=1)
     assert result.validation is not None
     assert result.validation.after > 0.9 * result.validation.before  # Returns are negative.
     assert result.parameters["k"] == pytest.approx(1, abs=0.2)  # the simulator's
@@ -91,6 +91,26 @@ def test_training_improves_a_wrong_model_and_do_mpc_acts_on_the_result() -> None
     gnmpc.write_to_do_mpc(mpc, result.parameters)
     assert float(template["_p", 0, "k"]) == 0.6
     assert_same_actions(problem, mpc, simulator, result.parameters)
+
+
+def test_the_comparison_runs_do_mpcs_loop_with_the_tuned_values_and_leaves_no_trace() -> None:
+    mpc, simulator = reactor()
+    comparison = gnmpc.compare_with_do_mpc(mpc, "k", simulator=simulator, parameters={"k": 0.8})
+    assert comparison.agrees and "agrees with do-mpc over 20 steps" in str(comparison)
+    assert float(mpc.p_fun(0)["_p", 0, "k"]) == 0.6 and not mpc.data["_x"].size
+    gnmpc.write_to_do_mpc(mpc, {"k": 0.8})
+    assert np.array_equal(comparison.do_mpc_actions, closed_loop(mpc, simulator, STEPS))
+    gaps = np.abs(comparison.actions - comparison.do_mpc_actions) / [1.4, 6000]
+    assert comparison.difference == pytest.approx(gaps.max())
+
+
+def test_the_comparison_blames_a_loose_tolerance_and_a_failed_solve() -> None:
+    for options, cause in [
+        ({"ipopt.tol": 1e-2, "ipopt.compl_inf_tol": 1e-2}, "solver tolerance"),
+        ({"ipopt.max_iter": 2}, "failed solve"),
+    ]:
+        mpc, simulator = reactor(lambda mpc, options=options: mpc.settings.nlpsol_opts.update(options))
+        assert gnmpc.compare_with_do_mpc(mpc, "k", simulator=simulator, steps=2).cause == cause
 
 
 def test_a_matrix_is_written_back_the_right_way_round() -> None:
@@ -147,13 +167,6 @@ def lag(
     return mpc
 
 
-def test_bounds_at_collocation_points_are_imported_with_a_warning() -> None:
-    mpc, _ = reactor(lambda mpc: mpc.set_param(cons_check_colloc_points=True))
-    with pytest.warns(UserWarning, match="collocation points") as caught:
-        assert gnmpc.from_do_mpc(mpc).layout.states[0].min == 0
-    assert caught[0].filename == __file__
-
-
 @pytest.mark.parametrize(
     ("setting", "value"),
     [
@@ -169,27 +182,34 @@ def test_a_setting_that_gnmpc_lacks_is_refused_by_name(setting: str, value: obje
         gnmpc.from_do_mpc(lag(lambda mpc: mpc.set_param(**{setting: value})))
 
 
-def with_algebraic_state(model: Any, x: Any, u: Any) -> Any:
-    flow = model.set_variable("_z", "flow")
-    model.set_alg("balance", flow - u)
-    return flow - x
+def of_index_two(model: Any, x: Any, u: Any) -> Any:
+    model.set_alg("balance", x - u)
+    return model.set_variable("_z", "flow") - x
 
 
-def with_table(_: Any, x: Any, u: Any) -> Any:
-    return u - ca.interpolant("pump_curve", "linear", [[0, 1, 2]], [0, 1, 4])(x)
+def with_smoothed_table(_: Any, x: Any, u: Any) -> Any:
+    return u - ca.interpolant(
+        "pump_curve", "bspline", [[0, 1, 2, 3]], [0, 1, 5, 4], {"algorithm": "smooth_linear"}
+    )(x)
+
+
+def with_root(_: Any, x: Any, u: Any) -> Any:
+    y, given = ca.MX.sym("y"), ca.MX.sym("given")
+    return u - ca.rootfinder("cube_root", "newton", {"x": y, "p": given, "g": y**3 + y - given})(0, x)
 
 
 @pytest.mark.parametrize(
     ("rhs", "kind", "words"),
     [
-        (with_algebraic_state, "SX", r"algebraic states \(flow\)"),
+        (of_index_two, "SX", "0 algebraic equations read flow.*index 1"),
         (
             lambda model, x, u: model.set_variable("_u", "gear", 1, True) * u - x,
             "SX",
             r"integer inputs \(gear\)",
         ),
-        (lambda _, x, u: u - ca.floor(x), "SX", r"rhs of 'x' uses floor\(\)"),
-        (with_table, "MX", "pump_curve"),
+        (lambda _, x, u: u - ca.erfinv(x), "SX", r"rhs of 'x' uses erfinv\(\)"),
+        (with_smoothed_table, "MX", "pump_curve"),
+        (with_root, "MX", "cube_root.*algebraic states"),
     ],
 )
 def test_a_model_that_gnmpc_cannot_represent_is_refused_by_name(rhs: Any, kind: str, words: str) -> None:
@@ -224,8 +244,18 @@ def test_mistakes_in_the_arguments_are_named() -> None:
         ({"initial": {"y": 1}}, r"unknown name 'y' in initial; it takes x, prev\(u\)"),
         ({"reward": ca.SX.sym("stray")}, "free variables: stray"),
         ({"reward": "-x^2"}, "CasADi expression"),
-        ({"simulator": new_simulator(mpc.model, 0.5, {})}, "t_step is 0.5"),
-        ({"simulator": carts()[1]}, "no state 'x' of the controller's shape"),
+        ({"simulator": new_simulator(mpc.model, 0.3, {})}, "t_step is 0.3.*simulator_steps"),
+        ({"values": {"gian": 1}}, "unknown name 'gian' in values; it takes gain"),
+        ({"values": {"gain": [1, 2]}}, r"'gain' must be finite numbers of shape \(\)"),
+        ({"values": {"gain": "normal(0, 1)"}}, "is a draw.*per_episode"),
+        ({"values": {"gain": mpc.model.u["u"]}}, "value of 'gain' has free variables: u"),
+        ({"state_map": {"x": "y"}}, "state_map needs a simulator"),
+        (
+            {"simulator": new_simulator(mpc.model, 1, {}), "state_map": {"x": ca.SX.sym("y")}},
+            r"state_map\['x'\] must be",
+        ),
+        ({"simulator": carts()[1]}, "no input 'u' of the shape.*input_map"),
+        ({"simulator": carts()[1], "input_map": {"u": [0, 0]}}, "no state 'x' of the controller's shape"),
         ({"training": {"steps": 0}}, "steps"),
     ]
     for arguments, words in mistakes:

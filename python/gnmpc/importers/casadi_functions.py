@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gnmpc._core import InputError
-from gnmpc._problem import Problem, loads
-from gnmpc.importers.draft import PLANT_INTEGRATOR, Draft, Variable, stacked, state_keys
-from gnmpc.importers.graph import call
+from gnmpc._problem import Problem
+from gnmpc.importers.draft import PLANT_INTEGRATOR, Draft, Variable, state_keys
+from gnmpc.importers.expansion import stacked
 from gnmpc.importers.lazy_casadi import SX, Function, ca
 
 Table = Mapping[str, Any]
@@ -45,7 +45,7 @@ def from_casadi(
     training: Table | None = None,
     name: str = "casadi.toml",
 ) -> Problem:
-    """Builds a problem from CasADi functions: SX, or MX that expands.
+    """Builds a problem from CasADi functions, SX or MX.
 
     A function has one output, and its inputs are matched by name: any declared name, `prev_NAME` for an input
     one step earlier, or `x`, `u`, `prev_u` and `p` for all states, inputs or parameters in one column.
@@ -104,7 +104,9 @@ def from_casadi(
     draft.add_draws("per_episode", per_episode, scope.plant_constants)
     draft.add_draws("per_step", per_step, scope.plant_constants)
     draft.table("training").update(training or {})
-    return loads(draft.finish(), name=name)
+    problem = draft.load(name)
+    draft.issue_warnings()
+    return problem
 
 
 def _add_constraints(draft: Draft, scope: "_Scope", table: str, constraints: Table) -> SX:
@@ -193,13 +195,15 @@ class _Scope:
             if taken != declared:
                 raise InputError(f"the input '{name}' of {what} has {taken} elements, not {declared}")
             arguments.append(ca.reshape(known[name], *function.size_in(i)))
-        column = call(function, arguments, what)
+        column = self._draft.call(function, arguments, what)
         if size is not None and column.numel() != size:
             raise InputError(f"{what} gives {column.numel()} elements, not {size}")
         return column
 
     def in_plant(self, expression: SX) -> SX:
-        return ca.substitute(expression, stacked(self._parameters), stacked(self._plant_values))
+        return self._draft.expansion.substitute(
+            expression, stacked(self._parameters), stacked(self._plant_values)
+        )
 
     def add_dynamics(self, side: str, ode: Function | None, next_state: Function | None) -> None:
         prefix = "plant_" if side == "plant" else ""

@@ -1,20 +1,14 @@
 """A problem from a do-mpc controller."""
 
-from collections.abc import Iterable, Mapping
-from numbers import Integral
-from typing import Any
+from collections.abc import Iterable
+from typing import Literal
 
-from gnmpc._core import InputError
-from gnmpc._problem import Problem, loads
-from gnmpc.importers.do_mpc_limits import check_controller, check_nlp_is_unedited, warn_of_differences
-from gnmpc.importers.do_mpc_plant import PlantSide
-from gnmpc.importers.do_mpc_problem import ControllerSide
-from gnmpc.importers.draft import Draft, state_keys
+from numpy.typing import ArrayLike
+
+from gnmpc._problem import Problem
+from gnmpc.importers.do_mpc_import import import_do_mpc
+from gnmpc.importers.do_mpc_request import Request, Table
 from gnmpc.importers.lazy_casadi import SX, DoMpcObject
-
-Table = Mapping[str, Any]
-
-_DEFAULT_STEPS = 100
 
 
 def from_do_mpc(
@@ -30,55 +24,59 @@ def from_do_mpc(
     per_step: Table | None = None,
     training: Table | None = None,
     name: str = "do_mpc.toml",
+    values: Table | None = None,
+    plant_values: Table | None = None,
+    nominal: bool = False,
+    state_map: Table | None = None,
+    input_map: Table | None = None,
+    simulator_steps: int | None = None,
+    estimator: DoMpcObject | Literal["kalman"] | None = None,
+    process_covariance: ArrayLike | None = None,
+    sensor_covariance: ArrayLike | None = None,
 ) -> Problem:
     """Imports a set-up `do_mpc.controller.MPC` as the same optimal control problem.
 
     Args:
-        train: The `_p` that training may change. As a dict, it gives each one `min`, `max` or a starting
-            `value`. The other `_p` stay fixed.
-        simulator: A set-up `do_mpc.simulator.Simulator` as the plant. It may have its own model, with
-            the same inputs and at least the controller's states. By default it is the controller's model.
+        train: What training may change: a `_p`, a constant `_tvp`, "rterm_INPUT", "penalty_CONSTRAINT",
+            "backoff_CONSTRAINT", "backoff_lower_VARIABLE" or "backoff_upper_VARIABLE"; or all of a kind as
+            "rterm", "penalties" or "backoffs". As a dict, it gives each one `min`, `max` or a starting
+            `value`.
+        simulator: A set-up `do_mpc.simulator.Simulator` as the plant. It may have its own model. By default
+            the plant is the controller's model.
         reward: A scalar expression of the model's variables and `mpc.u_prev`. By default it is minus `lterm`,
             `rterm` and the penalties of soft constraints. Training never changes the reward: a `_p` or `_tvp`
             in it has the simulator's value if the plant's equations read it, else the controller's.
         initial: By state, or "prev(u)": a number, an array or a draw such as "uniform(0, 1)". The defaults
             are the simulator's `x0` (without one, the controller's) and the controller's `u0`.
         noise, sensor_noise: By state, a draw added to the next state, or to what the controller sees.
-        per_episode, per_step: Draws for the plant's `_p`, or for its process noise ("x_noise").
+            With an estimator, `sensor_noise` names the measurements.
+        per_episode, per_step: Draws for the plant's `_p` and `_tvp`, or for its process noise ("x_noise").
         training: The problem file's [training] keys. Give `steps` here: `p_fun` and `tvp_fun` are sampled
             for that many steps from `mpc.t0`, and their last values held afterwards.
         name: Stands for the file in messages and run folders.
+        values: For a `_p` or `_tvp` of the controller that the user's loop sets, in place of its function:
+            numbers; a formula of time() as text; a CasADi expression of the states and `mpc.u_prev` at the
+            start of a solve, or a list with one for each node; or a draw that the controller is told, as
+            {"per_episode": "uniform(0, 1)"} or {"per_step": ...}.
+        plant_values: The same for the simulator: numbers, a formula, or an expression of its states and of
+            the controller's `_p` and `_tvp`.
+        nominal: Imports a robust controller as that of its first scenario. The plant draws one of the
+            scenarios for each episode.
+        state_map: By the controller's state: the simulator's name for it, or an expression of its variables.
+        input_map: By the simulator's input: the controller's name for it, or an expression of its inputs.
+        simulator_steps: How often the loop calls the simulator's `make_step` for each action. By default,
+            as often as its `t_step` fits into the controller's.
+        estimator: A set-up `do_mpc.estimator.EKF` or `StateFeedback`; or "kalman" for gnmpc's own filter on
+            the model's measurements. By default the controller sees the true states.
+        process_covariance, sensor_covariance: The `Q_k` and `R_k` of the EKF's `make_step`. For "kalman"
+            they may be left out, and the first is that of one step.
+
+    Warns:
+        UserWarning: Wherever the problem is not exactly do-mpc's. `compare_with_do_mpc` measures the effect.
 
     Raises:
         InputError: For a mistake, or something that gnmpc cannot represent. The message names it.
     """
-    check_controller(mpc)
-    steps = (training or {}).get("steps", _DEFAULT_STEPS)
-    if not isinstance(steps, Integral) or steps < 1:
-        raise InputError(f"training's steps must be a whole number from 1, not {steps!r}")
-
-    draft = Draft()
-    controller = ControllerSide(draft, mpc, _options_by_name(train), int(steps))
-    controller.write()
-    check_nlp_is_unedited(mpc)
-    plant = PlantSide(controller, simulator)
-    plant.write(reward)
-
-    draft.add_draws("initial", initial, state_keys(plant.states, controller.variables.inputs))
-    draft.add_draws("noise", noise, state_keys(plant.states))
-    draft.add_draws("sensor_noise", sensor_noise, state_keys(controller.variables.states))
-    draft.add_draws("per_episode", per_episode, plant.constants)
-    draft.add_draws("per_step", per_step, plant.constants)
-    draft.table("training").update({**(training or {}), "steps": steps})
-    problem = loads(draft.finish(), name=name)
-    warn_of_differences(mpc)
-    return problem
-
-
-def _options_by_name(train: str | Iterable[str] | Table) -> Table:
-    if not isinstance(train, Mapping):
-        return {name: {} for name in ([train] if isinstance(train, str) else train)}
-    for name, options in train.items():
-        if not isinstance(options, Mapping | None):
-            raise InputError(f"train['{name}'] must be a dict of min, max and value, not {options!r}")
-    return train
+    imported = import_do_mpc(Request(**locals()))
+    imported.controller.draft.issue_warnings()
+    return imported.problem

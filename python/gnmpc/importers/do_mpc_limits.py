@@ -1,31 +1,29 @@
 """What a do-mpc controller may hold that gnmpc cannot represent, or represents differently."""
 
-import copy
-import warnings
-
 import numpy as np
 
 from gnmpc._core import InputError
-from gnmpc.importers.do_mpc_model import column, shapes
+from gnmpc.importers.do_mpc_borrowing import with_fresh_nlp
+from gnmpc.importers.do_mpc_model import column
+from gnmpc.importers.draft import Draft
 from gnmpc.importers.lazy_casadi import DoMpcObject, ca
 
 _MOST_RADAU_STAGES = 5
 
 
 def check_model(model: DoMpcObject, owner: str) -> None:
-    if model.n_z:
-        raise InputError(
-            f"the {owner}'s model has algebraic states ({', '.join(shapes(model.z))}), which gnmpc cannot "
-            "represent; solve for them, and use set_expression"
-        )
     if getattr(model, "integer", None):  # do-mpc 4 has none.
         raise InputError(
             f"the {owner}'s model has integer inputs ({', '.join(model.integer)}), which gnmpc cannot "
-            "represent"
+            "represent; declare them as continuous inputs, and round the actions"
         )
 
 
-def check_controller(mpc: DoMpcObject) -> None:
+def is_robust(mpc: DoMpcObject) -> bool:
+    return bool(mpc.settings.n_robust > 0 and mpc.n_combinations > 1)
+
+
+def check_controller(mpc: DoMpcObject, as_nominal: bool) -> None:
     """Raises InputError for what would be lost."""
     if not hasattr(mpc, "rterm_factor"):
         raise InputError(f"expected a do_mpc.controller.MPC, not {type(mpc).__name__}")
@@ -33,10 +31,10 @@ def check_controller(mpc: DoMpcObject) -> None:
         raise InputError("the controller is not set up; call mpc.setup() first")
     check_model(mpc.model, "controller")
     settings = mpc.settings
-    if settings.n_robust > 0 and mpc.n_combinations > 1:
+    if is_robust(mpc) and not as_nominal:
         raise InputError(
             f"the controller has a scenario tree (n_robust = {settings.n_robust}), which gnmpc cannot "
-            "represent; set n_robust = 0, and draw the uncertain values in the plant with per_episode"
+            "represent; nominal=True imports its first scenario, and lets the plant draw from all of them"
         )
     if mpc.model.model_type == "continuous":
         if settings.collocation_type != "radau":
@@ -56,23 +54,15 @@ def check_controller(mpc: DoMpcObject) -> None:
 
 def check_nlp_is_unedited(mpc: DoMpcObject) -> None:
     """The import reads the controller's settings, so the NLP must be the one that they give."""
-    fresh = copy.copy(mpc)
-    fresh.flags = mpc.flags | {
-        "set_rterm": True,
-        "setup": False,
-    }  # An unset rterm makes do-mpc warn and sleep.
-    fresh.slack_cost = 0
-    with warnings.catch_warnings():  # The user had these from setup().
-        warnings.simplefilter("ignore")
-        fresh.prepare_nlp()
-    ours, theirs = _fingerprint(fresh), _fingerprint(mpc)
+    ours, theirs = _fingerprint(with_fresh_nlp(mpc)), _fingerprint(mpc)
     for part, values in ours.items():
         if values.shape != theirs[part].shape or not np.allclose(
             values, theirs[part], 1e-12, 0, equal_nan=True
         ):
             raise InputError(
                 f"the controller's {part} was edited after prepare_nlp(), or a setting after setup(). "
-                "gnmpc imports only what set_objective, set_rterm, set_nl_cons and the bounds gave"
+                "gnmpc imports only what set_objective, set_rterm, set_nl_cons and the bounds gave; "
+                "add other terms to the saved problem file"
             )
 
 
@@ -93,17 +83,9 @@ def _fingerprint(mpc: DoMpcObject) -> dict[str, np.ndarray]:
     }
 
 
-def warn_of_differences(mpc: DoMpcObject) -> None:
-    bounded = np.isfinite([column(mpc._x_lb.cat), column(mpc._x_ub.cat)]).any()
-    if mpc.model.model_type == "continuous" and mpc.settings.cons_check_colloc_points and bounded:
-        warnings.warn(
-            "do-mpc holds the state bounds at its collocation points too, and gnmpc only at the sample "
-            "times, so actions may differ near a bound. With cons_check_colloc_points = False they agree.",
-            stacklevel=3,
-        )
-    if mpc.flags["rterm_fun"] and (column(mpc._u_scaling.cat) != 1).any():
-        warnings.warn(
+def warn_of_differences(draft: Draft, mpc: DoMpcObject) -> None:
+    if mpc.flags.get("rterm_fun") and (column(mpc._u_scaling.cat) != 1).any():
+        draft.warn(
             "do-mpc gives a custom rterm the unscaled input but the scaled u_prev. The imported controller "
-            "does the same; multiply u_prev by the input's scaling if you meant their difference.",
-            stacklevel=3,
+            "does the same; multiply u_prev by the input's scaling if you meant their difference."
         )

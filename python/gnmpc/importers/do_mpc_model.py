@@ -26,6 +26,19 @@ def column(numbers: Any) -> np.ndarray:
     return np.array(numbers.full(), dtype=float).ravel(order="F")
 
 
+def split(samples: np.ndarray, struct: DoMpcObject) -> dict[str, np.ndarray]:
+    """Each of the struct's variables' part of the last axis."""
+    return {name: samples[..., struct.f[name]] for name in shapes(struct)}
+
+
+def is_continuous(model: DoMpcObject) -> bool:
+    return bool(model.model_type == "continuous")
+
+
+def equation_table(model: DoMpcObject) -> str:
+    return "ode" if is_continuous(model) else "next"
+
+
 @dataclass(frozen=True)
 class ModelVariables:
     """Each dict goes from do-mpc's name to ours. The names depend on the model alone."""
@@ -34,6 +47,7 @@ class ModelVariables:
     inputs: dict[str, Variable]
     p: dict[str, Variable]
     tvp: dict[str, Variable]
+    z: dict[str, Variable]
 
     @staticmethod
     def of(model: DoMpcObject, names: Names) -> "ModelVariables":
@@ -44,6 +58,8 @@ class ModelVariables:
             shapes(model.tvp),
         ]
         claimed = iter(names.claim_all(name for group in groups for name in group))
-        return ModelVariables(
-            *({name: Variable(next(claimed), shape) for name, shape in group.items()} for group in groups)
+        states, inputs, p, tvp = (
+            {name: Variable(next(claimed), shape) for name, shape in group.items()} for group in groups
         )
+        z = {name: Variable(names.claim(name), flat_shape(shape)) for name, shape in shapes(model.z).items()}
+        return ModelVariables(states, inputs, p, tvp, z)

@@ -5,165 +5,189 @@ import math
 import numpy as np
 
 from gnmpc._core import InputError
-from gnmpc.importers.do_mpc_limits import check_model
-from gnmpc.importers.do_mpc_model import column, flat_shape, shapes
-from gnmpc.importers.do_mpc_problem import Arguments, ControllerSide, equation_table
-from gnmpc.importers.do_mpc_timetable import add_signal, is_constant, sample, split
-from gnmpc.importers.draft import PLANT_INTEGRATOR, Variable, stacked
-from gnmpc.importers.graph import call
-from gnmpc.importers.lazy_casadi import SX, DoMpcObject, ca
+from gnmpc.importers.do_mpc_algebraic import consistent_guesses
+from gnmpc.importers.do_mpc_costs import penalties, stage_cost
+from gnmpc.importers.do_mpc_equations import Equations, Key, Point, users_expression
+from gnmpc.importers.do_mpc_model import column, equation_table, flat_shape, is_continuous, shapes
+from gnmpc.importers.do_mpc_plant_values import PlantValues
+from gnmpc.importers.do_mpc_problem import ControllerSide
+from gnmpc.importers.do_mpc_scenarios import uncertain_values, write_scenario_draws
+from gnmpc.importers.do_mpc_timetable import TimeFunction
+from gnmpc.importers.do_mpc_wiring import MODEL_ARGUMENTS, Wiring
+from gnmpc.importers.draft import PLANT_INTEGRATOR, Variable
+from gnmpc.importers.expansion import stacked
+from gnmpc.importers.lazy_casadi import SX, ca
 
 
 class PlantSide:
     """Without a simulator the plant is the controller's model, with the values that it has now."""
 
-    def __init__(self, controller: ControllerSide, simulator: DoMpcObject | None) -> None:
-        self._controller, self._simulator = controller, simulator
-        self._draft, self._mpc = controller.draft, controller.mpc
-        if simulator is not None:
-            _check_simulator(simulator, self._mpc)
-        self._model = (self._mpc if simulator is None else simulator).model
-        self.states = self._match_states()
-        # The file's names for what per_episode and per_step may draw, by do-mpc's names.
-        self.constants: dict[str, str] = {}
-        self._values: dict[tuple[str, str], SX] = {}
-
-    def write(self, reward: SX | None) -> None:
-        draft, model = self._draft, self._model
-        at = self._arguments(model)
-        noise = [self._constant(name, shape, np.zeros(shape)) for name, shape in shapes(model.w).items()]
-        rhs = call(model._rhs_fun, [*at.stage(), stacked(noise)], "the simulator's rhs")
-        draft.add_equations(
-            f"plant.{equation_table(model)}", list(self.states.values()), rhs, "the plant's rhs"
-        )
-        if model.model_type == "continuous":
-            draft.table("plant")["integrator"] = PLANT_INTEGRATOR
-        draft.table("plant")["reward"] = draft.graph.add(self._reward(reward), "the reward")
-
-        start = (self._mpc if self._simulator is None else self._simulator).x0
-        initial = draft.table("plant.initial")
-        for name, state in self.states.items():
-            initial[state.name] = state.shaped(column(start[name]))
-        for name, variable in self._controller.variables.inputs.items():
-            if draft.remembers(variable):
-                initial[f"prev({variable.name})"] = variable.shaped(column(self._mpc.u0[name]))
-
-    def _reward(self, reward: SX | None) -> SX:
-        controller = self._controller
-        if reward is None:
-            at = self._arguments(self._mpc.model)
-            return -(controller.stage_cost(at) + controller.penalties(at))
-        if not isinstance(reward, ca.SX | ca.MX) or reward.numel() != 1:
-            raise InputError("the reward must be a scalar CasADi expression of the model's variables")
-        symbols, values = [self._mpc.u_prev.cat], [controller.arguments.u_prev]
-        for model in [self._model] if self._model is self._mpc.model else [self._model, self._mpc.model]:
-            at = self._arguments(model)
-            symbols += [model.x.cat, model.u.cat, model.tvp.cat, model.p.cat]
-            values += [at.x, at.u, at.tvp, at.p]
-        usable = [i for i, symbol in enumerate(symbols) if isinstance(symbol, type(reward))]
-        function = ca.Function("reward", [symbols[i] for i in usable], [reward], {"allow_free": True})
-        return call(function, [values[i] for i in usable], "the reward")
-
-    def _match_states(self) -> dict[str, Variable]:
-        """The plant's states in its own order. Those that the controller lacks are hidden."""
-        known = self._controller.variables.states
-        states = {}
-        for name, shape in shapes(self._model.x).items():
-            states[name] = known.get(name) or Variable(self._draft.names.claim(name), flat_shape(shape))
-            if name not in known:
-                self._draft.table("plant.states")[states[name].name] = (
-                    {"size": math.prod(shape)} if shape else {}
-                )
-        return states
-
-    def _arguments(self, model: DoMpcObject) -> Arguments:
-        inputs = self._controller.variables.inputs
-        return Arguments(
-            x=stacked([self.states[name].symbols() for name in shapes(model.x)]),
-            u=stacked([inputs[name].symbols() for name in shapes(model.u)]),
-            u_prev=self._controller.arguments.u_prev,
-            tvp=self._column(model, "tvp"),
-            p=self._column(model, "p"),
-        )
-
-    def _column(self, model: DoMpcObject, kind: str) -> SX:
-        own = shapes(model[kind])
-        missing = [name for name in own if (kind, name) not in self._values]
-        simulated = self._simulated(kind) if missing and model is self._model else {}
-        for name in missing:
-            self._values[kind, name] = self._declare(kind, name, own[name], simulated.get(name))
-        return stacked([self._values[kind, name] for name in own])
-
-    def _simulated(self, kind: str) -> dict[str, np.ndarray]:
-        """The simulator's values of `_p` or `_tvp`, a row per step, where they count.
-
-        One that the plant's equations do not read, such as a weight or a set point, is often left at zero in
-        the simulator. The reward takes the controller's value for those.
-        """
-        if self._simulator is None:
-            return {}
-        model, what = self._model, f"{kind}_fun"
-        variables = {name: Variable(name, shape) for name, shape in shapes(model[kind]).items()}
-        rows = sample(
-            getattr(self._simulator, what), f"the simulator's {what}", self._mpc, self._controller.steps
-        )
-        rhs = model._rhs_fun
-        symbols = [ca.SX.sym(name, rhs.sparsity_in(name)) for name in rhs.name_in()]
-        read = ca.symvar(call(rhs, symbols, "the simulator's rhs"))
-        read_hashes = {symbol.element_hash() for symbol in read}
-        is_read = [s.element_hash() in read_hashes for s in symbols[rhs.index_in(f"_{kind}")].nonzeros()]
-        counts = {name: part.any() for name, part in split(np.array(is_read), variables).items()}
-        return {
-            name: part
-            for name, part in split(rows, variables).items()
-            if counts[name] or (kind, name) not in self._controller.samples
+    def __init__(self, controller: ControllerSide, wiring: Wiring, draws_scenarios: bool) -> None:
+        self._controller, self._wiring = controller, wiring
+        self._draft, self._mpc, request = controller.draft, controller.mpc, controller.request
+        self.equations = equations = Equations(self._draft, wiring.model, "simulator")
+        self.states = self._declare_states()
+        self._computed = {
+            name: equations.call(function, MODEL_ARGUMENTS, f"state_map['{name}']")
+            for name, function in wiring.computed.items()
         }
 
-    def _declare(self, kind: str, name: str, shape: tuple[int, ...], rows: np.ndarray | None) -> SX:
-        controller = self._controller
-        believed = controller.samples.get((kind, name))
-        rows = controller.samples[kind, name] if rows is None else rows
-        if believed is not None and believed.shape != rows.shape:
-            raise InputError(f"the _{kind} '{name}' has different sizes in the controller and the simulator")
-        variable = getattr(controller.variables, kind).get(name)
-        if is_constant(rows):
-            if variable is None or variable.name not in self._draft.table("define"):
-                return self._constant(name, shape, rows[0], f"{variable.name}_plant" if variable else name)
-            self.constants[name] = variable.name
-            if not np.array_equal(rows, controller.samples[kind, name]):
-                self._draft.table("plant.define")[variable.name] = variable.shaped(rows[0])
-        elif believed is None or not np.allclose(rows, believed, rtol=1e-12, atol=0):
-            key = self._draft.names.claim(f"{variable.name}_plant" if variable else name)
-            return add_signal(self._draft, key, rows)
-        return controller.present[kind, name]
+        sensed = [*self._computed.values(), *([equations.measurements()] if wiring.has_filter else [])]
+        read = equations.depends_on(stacked([equations.rhs, equations.column("z"), *sensed]))
+        self._uncertain = uncertain_values(controller, read) if draws_scenarios else {}
+        drawn = {*(request.per_episode or {}), *(request.per_step or {}), *self._uncertain}
+        self._state_column = stacked([state.symbols() for state in self.states.values()])
+        self.values = PlantValues(controller, equations, read, wiring.substeps, drawn, self._state_column)
 
-    def _constant(self, name: str, shape: tuple[int, ...], value: np.ndarray, key: str = "") -> SX:
-        variable = Variable(self._draft.names.claim(key or name), shape)
-        self._draft.table("define")[variable.name] = variable.shaped(value)
-        self.constants[name] = variable.name
-        return variable.symbols()
+        self._algebraic_names = self._name_algebraic_states()
+        self.guesses = self._guesses()
+        self.start = Point(equations, "plant", self._look_up, self.guesses, self._algebraic_names.__getitem__)
+        # do-mpc measures at the end of a step, with that step's inputs, `_p` and `_tvp`.
+        self.arrival = self.start.moved("end", self._look_up_earlier)
 
-
-def _check_simulator(simulator: DoMpcObject, mpc: DoMpcObject) -> None:
-    if not hasattr(simulator, "simulate"):
-        raise InputError(f"expected a do_mpc.simulator.Simulator, not {type(simulator).__name__}")
-    if not simulator.flags["setup"]:
-        raise InputError("the simulator is not set up; call simulator.setup() first")
-    check_model(simulator.model, "simulator")
-    if not math.isclose(simulator.settings.t_step, mpc.settings.t_step):
-        raise InputError(
-            f"the simulator's t_step is {simulator.settings.t_step}, "
-            f"but the controller's is {mpc.settings.t_step}"
+    def write(self) -> None:
+        draft, model = self._draft, self._wiring.model
+        dynamics = self._rates() if is_continuous(model) else self._next_states()
+        draft.add_equations(
+            f"plant.{equation_table(model)}", list(self.states.values()), dynamics, "the plant's rhs"
         )
-    plant_states = shapes(simulator.model.x)
-    for name, shape in shapes(mpc.model.x).items():
-        if plant_states.get(name) != shape:
+        if is_continuous(model):
+            draft.table("plant")["integrator"] = PLANT_INTEGRATOR
+        draft.table("plant")["reward"] = draft.graph.add(self._reward(), "the reward")
+        write_scenario_draws(self._controller, self._uncertain, self.values.constants)
+
+    def write_initial_state(self) -> None:
+        """Call it after the last formula, since any may make prev(u) a state."""
+        initial = self._draft.table("plant.initial")
+        for name, state in self.states.items():
+            initial[state.name] = state.shaped(column(self._wiring.owner.x0[name]))
+        for name, variable in self._controller.variables.inputs.items():
+            if self._draft.remembers(variable):
+                initial[f"prev({variable.name})"] = variable.shaped(column(self._mpc.u0[name]))
+
+    def true_value_of(self, state: str) -> SX:
+        """Of one of the controller's states."""
+        if state in self._computed:
+            return self.arrival(self._computed[state])
+        if state in self._wiring.own_states:
             raise InputError(
-                f"the simulator has no state '{name}' of the controller's shape; gnmpc has no estimator, "
-                "so the controller's states must be among the plant's"
+                f"the reward reads '{state}', which the simulator lacks. Give its true value with "
+                "state_map, or a reward of the simulator's variables"
             )
-    if shapes(simulator.model.u) != shapes(mpc.model.u):
-        raise InputError(
-            f"the simulator's inputs ({', '.join(shapes(simulator.model.u))}) must have the names and "
-            f"shapes of the controller's ({', '.join(shapes(mpc.model.u))})"
+        return self._controller.variables.states[state].symbols()
+
+    def _rates(self) -> SX:
+        def look_up(key: Key) -> SX | None:
+            return self.values.throughout(key) if key.kind in ("p", "tvp") else None
+
+        rates = self.start.moved("within", look_up)(self.equations.rhs)
+        # The plant's time for an action is the user's loop's, which need not be the controller's t_step.
+        pace = self._wiring.substeps * self._wiring.owner.settings.t_step / self._mpc.settings.t_step
+        return rates if math.isclose(pace, 1) else pace * rates
+
+    def _next_states(self) -> SX:
+        states = self.start(self.equations.rhs)
+        for substep in range(1, self._wiring.substeps):
+
+            def look_up(key: Key, substep: int = substep) -> SX | None:
+                values = self.values[key].by_substep if key.kind in ("p", "tvp") else []
+                return values[substep] if len(values) > 1 else None
+
+            states = self.start.with_states(f"step{substep}", states, look_up)(self.equations.rhs)
+        return states
+
+    def _reward(self) -> SX:
+        controller, reward = self._controller, self._controller.request.reward
+        if reward is None:
+            return self._as_the_controller_names_it(
+                -(stage_cost(controller, is_trained=False) + penalties(controller))
+            )
+        if not isinstance(reward, ca.SX | ca.MX) or reward.numel() != 1:
+            raise InputError("the reward must be a scalar CasADi expression of the model's variables")
+        sides = (
+            [self.equations]
+            if self.equations.model is self._mpc.model
+            else [self.equations, controller.equations]
         )
+        known = [
+            (side.model[kind].cat, side.column(kind)) for side in sides for kind in MODEL_ARGUMENTS.split()
+        ]
+        if hasattr(self._mpc, "u_prev"):  # From do-mpc 4.6.4 on.
+            known.append((self._mpc.u_prev.cat, controller.equations.column("u_prev")))
+        return self._as_the_controller_names_it(
+            self.start(users_expression(self._draft, reward, known, "the reward"))
+        )
+
+    def _as_the_controller_names_it(self, expression: SX) -> SX:
+        """An expression of the controller's neutral symbols, at the plant's true values."""
+        controller, draft = self._controller, self._draft
+        theirs = shapes(self.equations.model.z)
+        for name, shape in shapes(self._mpc.model.z).items():
+            key = Key("z", name)
+            if theirs.get(name) == shape and key in controller.equations.reads(expression):
+                expression = draft.expansion.substitute(
+                    expression, controller.equations.symbols[key], self.start[key]
+                )
+
+        def look_up(key: Key) -> SX:
+            if key.kind == "x":
+                return self.true_value_of(key.name)
+            return self.values[key].by_substep[0] if key.kind in ("p", "tvp") else controller.start[key]
+
+        return Point(
+            controller.equations,
+            "plant",
+            look_up,
+            controller.guesses,
+            lambda z: draft.names.claim(f"{z}_true"),
+        )(expression)
+
+    def _declare_states(self) -> dict[str, Variable]:
+        """The plant's states in its own order. Those that the controller lacks are hidden."""
+        states = {}
+        for name, shape in shapes(self._wiring.model.x).items():
+            if name in self._wiring.shared:
+                states[name] = self._controller.variables.states[self._wiring.shared[name]]
+            else:
+                states[name] = Variable(self._draft.names.claim(name), flat_shape(shape))
+                self._draft.table("plant.states")[states[name].name] = states[name].size_entry()
+        return states
+
+    def _name_algebraic_states(self) -> dict[str, str]:
+        ours, shared = shapes(self._mpc.model.z), self._controller.variables.z
+        return {
+            name: shared[name].name if ours.get(name) == shape else self._draft.names.claim(name)
+            for name, shape in shapes(self._wiring.model.z).items()
+        }
+
+    def _guesses(self) -> dict[str, np.ndarray]:
+        simulator = self._controller.request.simulator
+        if simulator is None:
+            return self._controller.guesses
+        if not simulator.model.n_z:
+            return {}
+        tvp, p = (
+            np.concatenate(
+                [[], *(rows[0, 0] for rows in TimeFunction(simulator, "simulator", kind).sample(1).values())]
+            )
+            for kind in ("tvp", "p")
+        )
+        return consistent_guesses(simulator, column(self._wiring.inputs(self._mpc.u0.cat)), tvp, p)
+
+    def _look_up(self, key: Key) -> SX:
+        if key.kind == "x":
+            return self.states[key.name].symbols()
+        if key.kind == "u":
+            return self._input(key.name, [u.symbols() for u in self._controller.variables.inputs.values()])
+        return self.values[key].by_substep[0]
+
+    def _look_up_earlier(self, key: Key) -> SX | None:
+        if key.kind == "u":
+            return self._input(key.name, [u.previous() for u in self._controller.variables.inputs.values()])
+        declare = self.values[key].declare_earlier if key.kind in ("p", "tvp") else None
+        return declare() if declare else None
+
+    def _input(self, name: str, actions: list[SX]) -> SX:
+        return self._draft.call(self._wiring.inputs, [stacked(actions)], "input_map")[
+            self._wiring.model.u.f[name]
+        ]

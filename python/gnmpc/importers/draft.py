@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnmpc._core import InputError
+from gnmpc._problem import Problem, loads
+from gnmpc.importers.expansion import Expansion
 from gnmpc.importers.graph import Formula, Graph, number_text
 from gnmpc.importers.lazy_casadi import SX, ca
 from gnmpc.importers.names import Names
@@ -18,7 +21,10 @@ from gnmpc.importers.names import Names
 # A simulator's adaptive integrator has no counterpart. This one is stiffly accurate and of order 5.
 PLANT_INTEGRATOR = {"method": "radau", "stages": 3, "steps": 4}
 
-_TABLE_ORDER = ("", "states", "inputs", "parameters", "signals", "define", "plant", "mpc", "training")
+_TABLE_ORDER = (
+    *("", "states", "inputs", "parameters", "signals", "define", "measurements"),
+    *("plant", "mpc", "observer", "training"),
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,10 @@ class Variable:
         texts = [f"{self.name}{list(index)}" if index else self.name for index in indices]
         return ca.vertcat(*(ca.SX.sym(pattern.format(text)) for text in texts))
 
+    def size_entry(self) -> dict[str, Any]:
+        """For a table of states, inputs or algebraic variables."""
+        return {"size": self.size} if self.shape else {}
+
     def previous(self) -> SX:
         return self.symbols("prev({})")
 
@@ -49,12 +59,20 @@ class Variable:
 class Draft:
     def __init__(self) -> None:
         self.names = Names()
-        self.graph = Graph()
+        # Where the problem is not exactly what was given.
+        self.warnings: list[str] = []
+        self.expansion = Expansion(self._define_array, self.warn)
+        self.call, self.reads = self.expansion.call, self.expansion.reads
+        self.graph = Graph(self.expansion)
         self._tables: dict[str, dict[str, Any]] = {"": {"format": 1}}
 
     def table(self, name: str) -> dict[str, Any]:
         """By its dotted name; "" holds the keys above the first table."""
         return self._tables.setdefault(name, {})
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def remembers(self, an_input: Variable) -> bool:
         """Whether any formula so far reads prev() of this input, which makes that a state."""
@@ -68,11 +86,12 @@ class Draft:
             start += state.size
 
     def add_limits(
-        self, table: str, name: str, value: SX, low: float, high: float, penalty: float | None = None
+        self, table: str, name: str, value: SX, low: float, high: float, penalty: float | SX | None = None
     ) -> None:
         """Rules that keep a scalar within its finite limits."""
         if value.is_constant() and low <= float(value) <= high:
             return
+        weight = self.number_or_formula(penalty, f"the penalty of '{name}'")
         limits = [("", "==", low)] if low == high else [("_min", ">=", low), ("_max", "<=", high)]
         limits = [limit for limit in limits if not math.isinf(limit[2])]
         for suffix, symbol, limit in limits:
@@ -80,7 +99,12 @@ class Draft:
             key = name + suffix if len(limits) > 1 else name
             while key in self.table(table):
                 key += "_"
-            self.table(table)[key] = rule if penalty is None else {"rule": rule, "penalty": penalty}
+            self.table(table)[key] = rule if penalty is None else {"rule": rule, "penalty": weight}
+
+    def number_or_formula(self, value: Any, what: str) -> Any:
+        if not isinstance(value, ca.SX):
+            return value
+        return float(value) if value.is_constant() and value.is_scalar() else self.graph.add(value, what)
 
     def add_draws(self, table: str, draws: Mapping[str, Any] | None, keys: Mapping[str, str]) -> None:
         """A user's entries for [plant.<table>]. `keys` has the file's key for each name that may be given."""
@@ -90,7 +114,16 @@ class Draft:
                 raise InputError(f"unknown name '{name}' in {table}; it takes {known}")
             self.table(f"plant.{table}")[keys[name]] = draw
 
-    def finish(self) -> str:
+    def load(self, name: str) -> Problem:
+        """Ends the draft."""
+        return loads(self._text(), name=name)
+
+    def issue_warnings(self) -> None:
+        """As from the line that called this method's caller."""
+        for message in self.warnings:
+            warnings.warn(message, stacklevel=3)
+
+    def _text(self) -> str:
         self.table("define").update(self.graph.name_shared(self.names))
         lines = []
         for name in sorted(self._tables, key=lambda name: (_TABLE_ORDER.index(name.split(".")[0]), name)):
@@ -98,6 +131,11 @@ class Draft:
                 lines += ["", f"[{name}]"]
             lines += [self._entry(key, value) for key, value in self._tables[name].items()]
         return "\n".join(lines) + "\n"
+
+    def _define_array(self, wanted: str, values: np.ndarray) -> str:
+        name = self.names.claim(wanted, numbered=True)
+        self.table("define")[name] = values
+        return name
 
     def _entry(self, key: str, value: Any) -> str:
         return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else self._value(key)} = {self._value(value)}"
@@ -126,8 +164,3 @@ def state_keys(
     """For `Draft.add_draws`: the states by the user's names, and prev() of the inputs."""
     keys = {name: state.name for name, state in states.items()}
     return keys | {f"prev({name})": f"prev({variable.name})" for name, variable in (inputs or {}).items()}
-
-
-def stacked(columns: list[SX]) -> SX:
-    """One column, also of no columns at all."""
-    return ca.vertcat(ca.SX(0, 1), *columns)

@@ -22,11 +22,13 @@ class Names:
     def __init__(self) -> None:
         self._taken = set(RESERVED)
 
-    def claim(self, wanted: str) -> str:
-        """The nearest legal name that is still free."""
-        name = _spellable(wanted)
+    def claim(self, wanted: str, numbered: bool = False) -> str:
+        """The nearest legal name that is still free. Where many want the same, they are best `numbered`."""
+        name = stem = _spellable(wanted)
+        number = 1
         while name in self._taken:
-            name += "_"
+            number += 1
+            name = f"{stem}_{number}" if numbered else f"{name}_"
         self._taken.add(name)
         return name
 

@@ -4,7 +4,7 @@ from enum import IntEnum
 from functools import cache
 from typing import NamedTuple
 
-from gnmpc.importers.lazy_casadi import SX, ca
+from gnmpc.importers.lazy_casadi import ca
 
 
 class Binding(IntEnum):
@@ -22,7 +22,7 @@ class Spelling(NamedTuple):
     template: str
     binding: Binding = Binding.ATOM
     # An operand that binds less tightly than its entry here gets brackets.
-    operands: tuple[Binding, Binding] = (Binding.COMPARISON, Binding.COMPARISON)
+    operands: tuple[Binding, ...] = ()
 
 
 def _infix(symbol: str, binding: Binding) -> Spelling:
@@ -35,7 +35,10 @@ def _formula(template: str, binding: Binding = Binding.ATOM) -> Spelling:
     return Spelling(template, binding, (Binding.ATOM, Binding.ATOM))
 
 
-_SAME_NAME = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "asin", "acos", "atan")
+_SAME_NAME = (
+    *("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh"),
+    *("sign", "floor", "ceil", "erf"),
+)
 _SPELLINGS = {name.upper(): Spelling(name + "({0})") for name in _SAME_NAME} | {
     "ADD": _infix("+", Binding.SUM),
     "SUB": _infix("-", Binding.SUM),
@@ -59,17 +62,17 @@ _SPELLINGS = {name.upper(): Spelling(name + "({0})") for name in _SAME_NAME} | {
     "NOT": _formula("{0} == 0", Binding.COMPARISON),
     "AND": _formula("min({0} != 0, {1} != 0)"),
     "OR": _formula("max({0} != 0, {1} != 0)"),
-    "SIGN": _formula("({0} > 0) - ({0} < 0)", Binding.SUM),
+    # C's remainders: the first has the sign of the dividend, and the second rounds ties to even.
+    "FMOD": _formula("if({0} < 0, -mod(-{0}, abs({1})), mod({0}, abs({1})))"),
+    "REMAINDER": _formula("{0} - {1} * (floor({0} / {1} + 0.5) - (mod({0} / {1}, 2) == 0.5))", Binding.SUM),
+    "PRINTME": _formula("{0}"),
     "COPYSIGN": _formula("if({1} < 0, -abs({0}), abs({0}))"),
     "HYPOT": _formula("sqrt({0}^2 + {1}^2)"),
-    "COSH": _formula("(exp({0}) + exp(-{0})) / 2", Binding.PRODUCT),
     "ACOSH": _formula("log({0} + sqrt({0}^2 - 1))"),
     "ATANH": _formula("log((1 + {0}) / (1 - {0})) / 2", Binding.PRODUCT),
     "LOG1P": _formula("log(1 + {0})"),
-    # These three avoid the cancellation of the textbook formulas.
-    "SINH": _formula("tanh({0}) * (exp({0}) + exp(-{0})) / 2", Binding.PRODUCT),
+    # This avoids the cancellation in exp(x) - 1.
     "EXPM1": _formula("tanh({0} / 2) * (exp({0}) + 1)", Binding.PRODUCT),
-    "ASINH": _formula("if({0} < 0, -log(sqrt({0}^2 + 1) - {0}), log(sqrt({0}^2 + 1) + {0}))"),
 }
 
 
@@ -79,12 +82,21 @@ def spellings() -> dict[int, Spelling]:
     return {getattr(ca, f"OP_{name}"): how for name, how in _SPELLINGS.items() if hasattr(ca, f"OP_{name}")}
 
 
-def describe_operation(element: SX) -> str:
+def passing_over_nan(code: int, can_be_nan: tuple[bool, ...]) -> Spelling:
+    """fmax or fmin, which give the other operand where one is NaN.
+
+    The test goes inside, so that the solver still sees a max or a min, which it can treat exactly. What
+    replaces the NaN loses by a clear margin, so that it makes no kink.
+    """
+    name, margin = ("max", "- 1") if code == ca.OP_FMAX else ("min", "+ 1")
+    first, second = (
+        f"if({own} != {own}, {other} {margin}, {own})" if tested else own
+        for own, other, tested in zip(("{0}", "{1}"), ("{1}", "{0}"), can_be_nan, strict=True)
+    )
+    return Spelling(f"{name}({first}, {second})", operands=(Binding.SUM, Binding.SUM))
+
+
+def operation_name(code: int) -> str:
     """An operation that has no spelling, as a user knows it."""
-    if element.op() < 0:  # An output of a call has no code of its own.
-        element = element.dep(0)
-    code = element.op()
-    if code == ca.OP_CALL:
-        return f"a call to '{element.which_function().name()}' ({element.which_function().class_name()})"
     names = [name for name in dir(ca.casadi) if name.startswith("OP_") and getattr(ca, name) == code]
     return f"{names[0][3:].lower()}()" if names else f"CasADi's operation {code}"
