@@ -167,6 +167,15 @@ def test_training_a_backoff_keeps_a_wrong_model_within_its_bound() -> None:
     assert loop.simulator.data["_x"][:, 1].max() < 0.61
 
 
+def test_an_input_backoff_has_its_true_gradient_from_the_start() -> None:
+    loop = features.limited_spring()
+    problem = imported(loop, train="backoff_upper_force", values={"wanted": 1.2})
+    start = problem.parameters["backoff_upper_force"]
+    here, further = (gnmpc.evaluate(problem, [start + step], derivatives="gradient") for step in (0, 1e-5))
+    assert here.gradient == pytest.approx([(further.mean_return - here.mean_return) / 1e-5], rel=0.01)
+    assert abs(here.gradient[0]) > 1e-3
+
+
 @pytest.mark.parametrize("kind", ["continuous", "discrete"])
 def test_a_reference_that_starts_at_the_present_state_can_be_given_as_expressions(kind: str) -> None:
     loop = features.reference_governor(kind)

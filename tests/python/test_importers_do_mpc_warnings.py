@@ -196,7 +196,7 @@ def test_a_backoff_is_written_from_the_original_bound_and_imported_again() -> No
     assert again.parameters.elements() == {"backoff_upper_force": 0.5, "rterm_force": 2}
     assert tomllib.loads(again.to_toml())["inputs"]["force"]["max"] == 3
     mpc.bounds["upper", "_u", "force"] = 2
-    assert gnmpc.from_do_mpc(mpc, "backoff_upper_force").parameters["backoff_upper_force"] == 0
+    assert gnmpc.from_do_mpc(mpc, "backoff_upper_force").parameters["backoff_upper_force"] < 1e-5
 
 
 def test_writing_into_a_robust_controller_says_that_it_will_act_otherwise() -> None:

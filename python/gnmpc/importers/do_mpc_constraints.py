@@ -1,7 +1,7 @@
 """A do-mpc controller's bounds and `nl_cons`."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gnmpc.importers.do_mpc_equations import Key, is_same
 from gnmpc.importers.do_mpc_model import column, is_continuous
 from gnmpc.importers.do_mpc_problem import ControllerSide
 from gnmpc.importers.do_mpc_tunables import Backoff
+from gnmpc.importers.draft import Draft
 from gnmpc.importers.lazy_casadi import SX, ca
 
 
@@ -89,7 +90,7 @@ def _write_state_bounds(controller: ControllerSide) -> None:
         sides = [controller.bound(side, "_x", name) for side in ("lower", "upper")]
         if any(not shift.is_zero() for _, shift in sides):
             draft.table("mpc.bounds")[state.name] = {
-                key: draft.graph.add(limits + shift, f"the bounds of '{name}'")
+                key: _bound_entry(draft, limits, shift)
                 for key, (limits, shift) in zip(("min", "max"), sides, strict=True)
                 if np.isfinite(limits).any()
             }
@@ -99,6 +100,15 @@ def _write_state_bounds(controller: ControllerSide) -> None:
                 for side, bounds, is_alias in zip(sides, final, follows, strict=True)
             )
             _add_bounds(controller, "mpc.terminal_constraints", state.symbols(), lower, upper)
+
+
+def _bound_entry(draft: Draft, limits: np.ndarray, shift: SX) -> Any:
+    """An array, since only a number can say that an element has no bound."""
+    entries = [
+        draft.number_or_formula(limit + shift[i], "a bound") if math.isfinite(limit) else limit
+        for i, limit in enumerate(limits.tolist())
+    ]
+    return entries if len(entries) > 1 else entries[0]
 
 
 def _write_input_backoffs(controller: ControllerSide) -> None:

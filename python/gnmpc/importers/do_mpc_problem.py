@@ -144,7 +144,9 @@ class ControllerSide:
 
     def _declare_tunable(self, tunable: Tunable, options: Table) -> None:
         variable = tunable.variable
-        entry = {"value": variable.shaped(tunable.start), **tunable.range(), **options}
+        entry = {**tunable.parameter(), **options}
+        if "min" not in options and not np.any(options.get("value", True)):  # A plain 0 is always allowed.
+            entry["min"] = 0
         self.draft.table("parameters")[variable.name] = entry
         if isinstance(tunable, Backoff) and tunable.group == "_u" and np.min(entry["min"]) < 0:
             raise InputError(

@@ -14,6 +14,10 @@ from gnmpc.importers.names import Names
 # The words that `train` takes for all of a kind.
 GROUPS = {"rterm": "rterm", "penalties": "penalty", "backoffs": "backoff"}
 
+# As a share of the input's range. The back-off is a constraint beside the bound, and at 0 the two would share
+# a multiplier, which spoils the gradient. This is far above the solver's last slack, of about 1e-9.
+_LEAST_INPUT_BACKOFF = 1e-6
+
 # On the controller: by name, the back-off that was written, and the limit that came of it.
 _WRITTEN = "_gnmpc_backoffs"
 
@@ -27,9 +31,10 @@ class Weight:
     variable: Variable
     start: np.ndarray
 
-    def range(self) -> dict[str, Any]:
-        # A penalty of 0 would leave its slack undetermined.
-        return {"min": 0 if self.kind == "rterm" else 1e-6 * float(self.start.min())}
+    def parameter(self) -> dict[str, Any]:
+        """Its entry in [parameters]. A penalty of 0 would leave its slack undetermined."""
+        least = 0 if self.kind == "rterm" else 1e-6 * float(self.start.min())
+        return {"value": self.variable.shaped(self.start), "min": least}
 
     def write(self, mpc: DoMpcObject, values: np.ndarray) -> str:
         """Returns the line that does the same in a script."""
@@ -59,10 +64,18 @@ class Backoff:
     """The distance to the opposite bound."""
     kind: str = "backoff"
 
-    def range(self) -> dict[str, Any]:
-        # Two back-offs must leave something between their bounds.
-        most = {"max": self.variable.shaped(0.45 * self.room)} if np.isfinite(self.room).any() else {}
-        return {"min": 0} | most
+    def parameter(self) -> dict[str, Any]:
+        """Its entry in [parameters]."""
+        least = np.zeros(self.variable.size)
+        if self.group == "_u":
+            sizes = np.where(
+                np.isfinite(self.room), self.room, 1 + np.abs(self.limits[np.isfinite(self.limits)])
+            )
+            least = _LEAST_INPUT_BACKOFF * sizes
+        entry = {"value": np.maximum(self.start, least), "min": least}
+        if np.isfinite(self.room).any():  # Two back-offs must leave something between their bounds.
+            entry["max"] = 0.45 * self.room
+        return {key: self.variable.shaped(numbers) for key, numbers in entry.items()}
 
     def shift(self, values: SX) -> SX:
         """What these back-offs add to each limit."""

@@ -67,7 +67,7 @@ class Wiring:
             readings = model._meas_fun(*arguments, ca.DM.zeros(model.n_v))
             given = {name: readings[ours.f[name]] for name in shapes(ours)} | given
         for name, shape in shapes(ours).items():
-            source = given.get(name, name)
+            source = named = given.get(name, name)
             if isinstance(source, str):
                 if shapes(model.x).get(source) != shape:
                     if self.has_filter and name not in given:
@@ -80,11 +80,7 @@ class Wiring:
             function = _function(
                 arguments, source, math.prod(shape), f"state_map['{name}']", "the simulator's variables"
             )
-            same = [
-                other
-                for other, theirs in shapes(model.x).items()
-                if theirs == shape and _is_equal(source, model.x[other])
-            ]
+            same = [other for other in shapes(model.x) if _is_the_state(named, model, other, shape)]
             if same and same[0] not in self.shared:
                 self.shared[same[0]] = name
             else:
@@ -100,9 +96,16 @@ def _is_state_feedback(estimator: Any) -> bool:
     return type(estimator).__name__ == "StateFeedback"
 
 
-def _is_equal(expression: Any, state: SX) -> bool:
-    depth = 3  # An MX struct slices and reshapes anew for each access.
-    return isinstance(expression, type(state)) and bool(ca.is_equal(expression, state, depth))
+def _is_the_state(source: Any, model: DoMpcObject, name: str, shape: tuple[int, ...]) -> bool:
+    if isinstance(source, str):
+        return source == name
+    state = model.x[name]
+    is_alike = (
+        isinstance(source, type(state)) and source.shape == state.shape and shapes(model.x)[name] == shape
+    )
+    return is_alike and bool(
+        ca.is_equal(source, state, 3)
+    )  # An MX struct slices and reshapes at each access.
 
 
 def _function(arguments: list[SX], expression: Any, size: int, what: str, of: str) -> Function:
