@@ -1,5 +1,5 @@
 /* Runs an exported controller, compiled with -DNAME=its_name, through states on standard input.
- * A line in is the step and the state. A line out is the status, the nanoseconds and the action. */
+ * A line in is the step and the state, or the measurements. A line out is the status, the nanoseconds and the action. */
 #include <stdio.h>
 #include <time.h>
 
@@ -16,11 +16,12 @@ static long long nanoseconds(void) {
 }
 
 int main(void) {
-  double step, state[PART(STATES)], action[PART(INPUTS)];
+  const int given = PART(MEASUREMENTS) > 0 ? PART(MEASUREMENTS) : PART(STATES);
+  double step, state[PART(STATES) + PART(MEASUREMENTS)], action[PART(INPUTS)];
   if (PART(size)() >= sizeof memory) return 1;
   fprintf(stderr, "%zu\n", PART(size)());
   while (scanf("%lf", &step) == 1) {
-    for (int i = 0; i < PART(STATES); ++i) {
+    for (int i = 0; i < given; ++i) {
       if (scanf("%lf", &state[i]) != 1) return 1;
     }
     if (step == 0) PART(reset)(memory + 1); /* any alignment must do */

@@ -21,6 +21,8 @@ from bench.product import Product, ProductError, number_list
 # Both solvers stop at a small barrier value, which each inequality adds to the cost.
 COST_TOLERANCE = 1e-5
 MISSES_SHOWN = 5
+# bench/oracle reads no algebraic variables, tables, linear solves or delays.
+BEYOND_THE_ORACLE = {"arm", "column", "heat-pump", "ph"}
 COLUMNS = ("starts", "ipopt", "gnmpc", "ipopt only", "gnmpc only", "same cost", "ours lower", "ours higher")
 
 
@@ -68,7 +70,8 @@ def verdict(ours: Outcome, ipopt: Outcome) -> str:
 
 
 def examples_with_an_mpc() -> list[str]:
-    return sorted(path.stem for path in locations.EXAMPLES.glob("*.toml") if "mpc" in read_document(path))
+    names = {path.stem for path in locations.EXAMPLES.glob("*.toml") if "mpc" in read_document(path)}
+    return sorted(names - BEYOND_THE_ORACLE)
 
 
 def replay_command(problem: Path, miss: Miss) -> str:

@@ -22,7 +22,7 @@ from typing import Any
 import casadi
 
 from bench import commits, locations
-from bench.measures import first_use, growth, latency, observer, parallel, reactor, refusals
+from bench.measures import first_use, growth, latency, models, observer, parallel, reactor, refusals
 from bench.measures.against_commit import against_commit
 from bench.measures.against_peers import CASES, against_peers
 from bench.measures.row import Row, table_line
@@ -46,6 +46,10 @@ MEASURES: dict[str, Measure] = {
     "compile-large": first_use.large_compilation,
     "observer": observer.observed_reactor,
     "observer-large": observer.observed_chain,
+    "ph": models.neutralisation,
+    "delay": models.dead_time,
+    "moves": models.control_horizon,
+    "tables": models.long_table,
     "start-up": first_use.start_up,
     "refusals": refusals.slowest_refusal,
 }

@@ -16,15 +16,21 @@ TIME_LIMIT_SECONDS = 240
 
 
 def compiled(functions: list[ca.Function], library: Path) -> dict[str, ca.Function] | None:
-    """The functions by name, or None if compiling them takes too long. That verdict is cached too."""
+    """The functions by name, or None if compiling them takes too long."""
+    built = library_of(functions, library)
+    if built is None:
+        return None
+    return {function.name(): ca.external(function.name(), str(built)) for function in functions}
+
+
+def library_of(functions: list[ca.Function], library: Path) -> Path | None:
+    """The file that holds them, or None if compiling takes too long. That verdict is cached too."""
     generator = ca.CodeGenerator("functions")
     for function in functions:
         generator.add(function)
     source = generator.dump()
     built = cached(library, [source, FLAGS, target(COMPILER)], lambda path: _compile(source, path))
-    if built.stat().st_size == 0:
-        return None
-    return {function.name(): ca.external(function.name(), str(built.resolve())) for function in functions}
+    return built.resolve() if built.stat().st_size > 0 else None
 
 
 def target(compiler: str) -> str:

@@ -61,6 +61,27 @@ struct MpcOptions {
   IntegratorOptions integrator = {};
   // Of one solve; 0 leaves the default.
   int max_iterations = 0;
+  // The lengths of the blocks of stages that share an input; the last lasts to the end. So {1, 1, 1} is a
+  // control horizon of three. Empty leaves every stage free.
+  std::vector<int> moves = {};
+  // Whether the state bounds hold at the collocation points too.
+  bool bounds_between_samples = false;
+};
+
+struct AlgebraicOptions {
+  // Unset: a scalar.
+  std::optional<int> size = {};
+  // Where the solution is sought.
+  Values min = -std::numeric_limits<double>::infinity();
+  Values max = std::numeric_limits<double>::infinity();
+  std::optional<Expression> guess = {};
+};
+
+// Formulas of the parameters, in the place of a state's own numbers.
+struct BoundOptions {
+  std::optional<Expression> min = {};
+  std::optional<Expression> max = {};
+  std::optional<Expression> penalty = {};
 };
 
 struct ObserverOptions {
@@ -109,6 +130,12 @@ class ProblemBuilder {
                          const std::optional<Values>& nominal = {});
   Expression per_step(const std::string& name, const Distribution& draw,
                       const std::optional<Values>& nominal = {});
+  // A variable that an equation fixes. Give it a `rule`, or one for each side that reads it.
+  Expression algebraic(const std::string& name, const AlgebraicOptions& options = {});
+  // `equation` is a == b.
+  void rule(const Expression& variable, const Expression& equation);
+  void plant_rule(const Expression& variable, const Expression& equation);
+  void mpc_rule(const Expression& variable, const Expression& equation);
   // The time in the episode, and the index within the horizon.
   static Expression time();
   static Expression stage();
@@ -154,6 +181,10 @@ class ProblemBuilder {
   void constraint(const std::string& name, const Expression& rule, std::optional<double> penalty = {});
   void terminal_constraint(const std::string& name, const Expression& rule,
                            std::optional<double> penalty = {});
+  // The same, with a penalty that is a formula of the parameters.
+  void soft_constraint(const std::string& name, const Expression& rule, const Expression& penalty);
+  void soft_terminal_constraint(const std::string& name, const Expression& rule, const Expression& penalty);
+  void mpc_bounds(const Expression& state, const BoundOptions& options);
   // In place of `mpc`: an explicit formula for each input.
   void policy(const Expression& input, const Expression& action);
 

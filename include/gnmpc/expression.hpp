@@ -76,6 +76,48 @@ class Expression {
   // How far a state is outside its bounds.
   friend Expression violation(Operand state) { return call("violation", {state}); }
 
+  // The rest are templates so that a program's own function of such a name is still the one called.
+#define GNMPC_FUNCTION(name, parameters, ...) \
+  template <class = void>                     \
+  friend Expression name parameters {         \
+    return call(#name, {__VA_ARGS__});        \
+  }
+  GNMPC_FUNCTION(sign, (Operand a), a)
+  GNMPC_FUNCTION(floor, (Operand a), a)
+  GNMPC_FUNCTION(ceil, (Operand a), a)
+  GNMPC_FUNCTION(mod, (Operand a, Operand divisor), a, divisor)
+  GNMPC_FUNCTION(clip, (Operand a, Operand low, Operand high), a, low, high)
+  GNMPC_FUNCTION(log10, (Operand a), a)
+  GNMPC_FUNCTION(sinh, (Operand a), a)
+  GNMPC_FUNCTION(cosh, (Operand a), a)
+  GNMPC_FUNCTION(asinh, (Operand a), a)
+  GNMPC_FUNCTION(erf, (Operand a), a)
+  GNMPC_FUNCTION(sigmoid, (Operand a), a)
+  GNMPC_FUNCTION(softplus, (Operand a), a)
+  GNMPC_FUNCTION(norm, (Operand a), a)
+  GNMPC_FUNCTION(cross, (Operand a, Operand b), a, b)
+  GNMPC_FUNCTION(solve, (Operand matrix, Operand b), matrix, b)
+  GNMPC_FUNCTION(inv, (Operand matrix), matrix)
+  GNMPC_FUNCTION(interp, (Operand x, Operand xs, Operand ys), x, xs, ys)
+  GNMPC_FUNCTION(spline, (Operand x, Operand xs, Operand ys), x, xs, ys)
+  GNMPC_FUNCTION(interp2, (Operand x, Operand y, Operand xs, Operand ys, Operand table), x, y, xs, ys, table)
+  GNMPC_FUNCTION(spline2, (Operand x, Operand y, Operand xs, Operand ys, Operand table), x, y, xs, ys, table)
+  // The input so many steps earlier.
+  GNMPC_FUNCTION(delay, (Operand input, Operand steps), input, steps)
+#undef GNMPC_FUNCTION
+  template <class = void>
+  friend Expression operator&&(Operand a, Operand b) {
+    return call("and", {a, b});
+  }
+  template <class = void>
+  friend Expression operator||(Operand a, Operand b) {
+    return call("or", {a, b});
+  }
+  template <class = void>
+  friend Expression operator!(Operand a) {
+    return call("not", {a});
+  }
+
   // Opaque outside the library.
   struct Node;
   explicit Expression(std::shared_ptr<Node> node);

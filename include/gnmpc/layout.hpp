@@ -28,7 +28,7 @@ struct Layout {
   // What the controller sees: the states in file order, any that only it has, then prev(u) for each input
   // that has one.
   std::vector<Variable> states;
-  // For each prev(u) at the end of `states`, the input that it remembers.
+  // For each prev(u) and then each delay(u, n) at the end of `states`, the input that it remembers.
   std::vector<int> previous_inputs;
   std::vector<Variable> inputs;
   std::vector<Variable> parameters;

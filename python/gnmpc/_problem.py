@@ -41,7 +41,7 @@ class Layout:
     inputs: tuple[Variable, ...]
     parameters: tuple[Variable, ...]
     previous_inputs: tuple[int, ...]
-    """For each prev(u) at the end of `states`, the input that it remembers."""
+    """For each prev(u) and then each delay(u, n) at the end of `states`, the input that it remembers."""
     signals: tuple[str, ...]
     horizon: int
     """0 for an explicit policy."""

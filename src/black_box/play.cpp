@@ -126,9 +126,12 @@ class Round {
   [[nodiscard]] std::vector<double> state_of(std::size_t copy, const Matrix& observations) const {
     const std::span<const double> seen = row_at(observations, copy);
     std::vector<double> state(seen.begin(), seen.end());
-    if (std::ssize(state) < model_.controller_states()) {
-      for (const int input : model_.previous_inputs)
-        state.push_back(actions_(copy, static_cast<std::size_t>(input)));
+    if (std::ssize(state) >= model_.controller_states()) return state;
+    const Matrix& before = records_[copy].states;
+    for (std::size_t slot = 0; slot < model_.delays.size(); ++slot) {
+      state.push_back(model_.delays[slot] > 1 && before.rows > 0
+                          ? before(before.rows - 1, seen.size() + model_.newer_input(slot))
+                          : actions_(copy, static_cast<std::size_t>(model_.previous_inputs[slot])));
     }
     return state;
   }

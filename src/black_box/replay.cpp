@@ -18,6 +18,11 @@ bool has_nan(std::span<const double> values) {
   return std::ranges::any_of(values, [](double value) { return std::isnan(value); });
 }
 
+// prev(u) at step 0, without the older values, which start equal to it.
+std::span<const double> latest_inputs(const problem::Model& model, const Matrix& previous_inputs) {
+  return row_at(previous_inputs, 0).first(static_cast<std::size_t>(std::ranges::count(model.delays, 1)));
+}
+
 // A missing state is bridged, only so that the controller can be asked there.
 void add_states(const problem::Model& model, const Log& log, const Log::Episode& episode, Record& record) {
   const Matrix& seen = episode.observations;
@@ -51,7 +56,7 @@ Record record_of(const problem::Model& model, const Log& log, const Log::Episode
   }
   record.readings = episode.observations;
   // A log with steps starts where the controller did.
-  const std::span<const double> logged = row_at(episode.previous_inputs, 0);
+  const std::span<const double> logged = latest_inputs(model, episode.previous_inputs);
   record.first_input = log.has_steps && has_nan(logged)
                            ? model.observer->first_input
                            : rollout::first_input(model, problem::previous_inputs_at(model, episode, 0));
@@ -213,11 +218,14 @@ Replay replay(const Player& player, const Log& log, bool explores) {
   if (!incomplete.empty())
     result.warnings.push_back(fmt::format("{}: the steps at {} lack a value, and were left out", log.name,
                                           problem::describe_lines(incomplete)));
-  // The controller's first action depends on an input that such a log does not show.
+  // The controller's first actions depend on inputs that such a log does not show.
   for (std::size_t number = 0; number < records.size(); ++number) {
-    if (!model.observer && records[number].steps() > 1 &&
-        has_nan(row_at(log.episodes[number].previous_inputs, 0)))
-      records[number].left_out[0] = true;
+    const Matrix& previous = log.episodes[number].previous_inputs;
+    if (model.observer || !has_nan(log.has_steps ? latest_inputs(model, previous) : row_at(previous, 0)))
+      continue;
+    const auto unknown = static_cast<std::size_t>(std::ranges::max(model.delays));
+    for (std::size_t step = 0; step < unknown && step + 1 < records[number].steps(); ++step)
+      records[number].left_out[step] = true;
   }
   if (const auto manual =
           explores ? std::vector<std::uint32_t>() : leave_out_manual_steps(model, log, records);

@@ -127,6 +127,8 @@ problem::Model believed_model(const problem::Model& model) {
   believed.plant.measurements.clear();
   if (const problem::Dynamics* dynamics = model.controller_dynamics()) believed.plant.dynamics = *dynamics;
   believed.plant.dynamics.equations.resize(static_cast<std::size_t>(believed.shared_states));
+  if (std::vector<bool>& held = believed.plant.dynamics.held; !held.empty())
+    held.resize(believed.plant.dynamics.equations.size());
   require_observable(model, believed.plant.dynamics.equations, "the model");
   return believed;
 }

@@ -89,6 +89,7 @@ struct ProblemBuilder::Contents {
   std::map<std::string, std::vector<Entry>> tables = {{"", {{"format", "1"}}}};
   std::set<std::pair<std::string, std::string>> keys;
   std::set<std::string> names;
+  std::map<std::string, AlgebraicOptions> algebraic;
 
   void add(const std::string& table, Entry entry) {
     if (!keys.emplace(table, entry.key).second) {
@@ -102,10 +103,33 @@ struct ProblemBuilder::Contents {
     add(table, {.key = target_key(target, table), .formula = formula});
   }
 
-  Expression declare(const std::string& table, const Entry& entry) {
-    if (!names.insert(entry.key).second) {
-      throw InputError(fmt::format("{}: '{}' is declared twice", file_name, entry.key));
+  void claim(const std::string& name) {
+    if (!names.insert(name).second)
+      throw InputError(fmt::format("{}: '{}' is declared twice", file_name, name));
+  }
+
+  void add_rule(const std::string& table, const Expression& variable, const Expression& equation) {
+    const auto found = algebraic.find(target_key(variable, table));
+    if (found == algebraic.end())
+      throw InputError(fmt::format("{}: a rule is for a variable from algebraic()", file_name));
+    const auto& [name, options] = *found;
+    const std::string own = table + '.' + key_text(name);
+    add(own, {.key = "rule", .formula = equation});
+    if (options.size) add(own, {"size", std::to_string(*options.size)});
+    if (options.guess) add(own, {.key = "guess", .formula = options.guess});
+    for (const auto& [key, bound] : {std::pair{"min", options.min}, {"max", options.max}}) {
+      if (bound.elements.size() != 1 || !std::isinf(bound.elements[0])) add(own, {key, to_array_text(bound)});
     }
+  }
+
+  void add_soft(const std::string& table, const std::string& name, const Expression& rule,
+                const Expression& penalty) {
+    add(table + '.' + key_text(name), {.key = "rule", .formula = rule});
+    add(table + '.' + key_text(name), {.key = "penalty", .formula = penalty});
+  }
+
+  Expression declare(const std::string& table, const Entry& entry) {
+    claim(entry.key);
     add(table, entry);
     return builder::atom(entry.key);
   }
@@ -178,6 +202,24 @@ Expression ProblemBuilder::per_episode(const std::string& name, const Distributi
 Expression ProblemBuilder::per_step(const std::string& name, const Distribution& draw,
                                     const std::optional<Values>& nominal) {
   return contents_->declare_draw("plant.per_step", name, draw, nominal);
+}
+
+Expression ProblemBuilder::algebraic(const std::string& name, const AlgebraicOptions& options) {
+  contents_->claim(name);
+  contents_->algebraic.emplace(name, options);
+  return builder::atom(name);
+}
+
+void ProblemBuilder::rule(const Expression& variable, const Expression& equation) {
+  contents_->add_rule("algebraic", variable, equation);
+}
+
+void ProblemBuilder::plant_rule(const Expression& variable, const Expression& equation) {
+  contents_->add_rule("plant.algebraic", variable, equation);
+}
+
+void ProblemBuilder::mpc_rule(const Expression& variable, const Expression& equation) {
+  contents_->add_rule("mpc.algebraic", variable, equation);
 }
 
 Expression ProblemBuilder::time() { return builder::atom("time()"); }
@@ -289,6 +331,9 @@ void ProblemBuilder::mpc(const MpcOptions& options) {
   contents_->add("mpc", {"integrator", integrator_text(options.integrator)});
   if (options.max_iterations != 0)
     contents_->add("mpc", {"max_iterations", std::to_string(options.max_iterations)});
+  if (!options.moves.empty())
+    contents_->add("mpc", {"moves", fmt::format("[{}]", fmt::join(options.moves, ", "))});
+  if (options.bounds_between_samples) contents_->add("mpc", {"bounds_between_samples", "true"});
 }
 
 void ProblemBuilder::constraint(const std::string& name, const Expression& rule,
@@ -299,6 +344,23 @@ void ProblemBuilder::constraint(const std::string& name, const Expression& rule,
 void ProblemBuilder::terminal_constraint(const std::string& name, const Expression& rule,
                                          std::optional<double> penalty) {
   contents_->add("mpc.terminal_constraints", {.key = name, .formula = rule, .penalty = penalty});
+}
+
+void ProblemBuilder::soft_constraint(const std::string& name, const Expression& rule,
+                                     const Expression& penalty) {
+  contents_->add_soft("mpc.constraints", name, rule, penalty);
+}
+
+void ProblemBuilder::soft_terminal_constraint(const std::string& name, const Expression& rule,
+                                              const Expression& penalty) {
+  contents_->add_soft("mpc.terminal_constraints", name, rule, penalty);
+}
+
+void ProblemBuilder::mpc_bounds(const Expression& state, const BoundOptions& options) {
+  const std::string table = "mpc.bounds." + key_text(target_key(state, "mpc.bounds"));
+  if (options.min) contents_->add(table, {.key = "min", .formula = options.min});
+  if (options.max) contents_->add(table, {.key = "max", .formula = options.max});
+  if (options.penalty) contents_->add(table, {.key = "penalty", .formula = options.penalty});
 }
 
 void ProblemBuilder::policy(const Expression& input, const Expression& action) {

@@ -88,6 +88,8 @@ Expression Expression::infix(Operand left, const std::string& symbol, Operand ri
 Expression Expression::call(const std::string& function, const std::vector<Expression>& arguments) {
   const Node& first = arguments.front().node();
   if (function == "prev" && is_atom(first)) return builder::atom("prev(" + first.opening + ")");
+  // As an operator, `not` binds more loosely than all around it.
+  if (function == "not") return compose("(not (", arguments, "", "))");
   return compose(function + "(", arguments, ", ", ")");
 }
 

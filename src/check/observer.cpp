@@ -191,9 +191,7 @@ void check_disturbances(const problem::Model& model, CheckResult& result) {
     const expression::Node& node = model.graph[equation];
     const bool is_itself =
         node.op == expression::Op::kVariable && node.group == problem::kState && node.index == state;
-    if (dynamics.integrator.method == problem::Integrator::Method::kDiscrete
-            ? is_itself
-            : model.graph.is_constant(equation, 0))
+    if (dynamics.is_rate(static_cast<std::size_t>(state)) ? model.graph.is_constant(equation, 0) : is_itself)
       constants.push_back(static_cast<std::size_t>(state));
   }
   if (constants.size() <= model.measurements.size()) return;

@@ -102,6 +102,7 @@ std::string controller_source(const problem::Model& model, std::span<const doubl
   kernel.add("simd/lane_math.hpp");
   kernel.add("simd/lookup.hpp");
   kernel.add("algebra/roots.hpp");
+  kernel.add("integrators/hybrid.hpp");
   kernel.add("closed_loop/deployed.hpp");
   std::string includes;
   for (const std::string& line : kernel.system_includes) includes += line + '\n';

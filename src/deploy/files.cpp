@@ -188,7 +188,8 @@ cmake -B build && cmake --build build && build/{name}_example
 
 Or without CMake: `c++ -std=c++20 -O2 -c {name}.cpp && cc {name}_example.c {name}.o -lm`. Flags for your CPU,
 such as `-march=native`, make it faster. `{name}.h` describes the functions. Call `{name}_step` every {sample_time}
-units of the model's time. A `prev(u)` is the input that was applied one step earlier; {supplier}.
+units of the model's time. A `prev(u)` is the input that was applied one step earlier, and a `delay(u, n)` that
+of n steps earlier; {supplier}.
 {tables})";
 
 // Markdown shows escaped punctuation as it is.
@@ -285,7 +286,7 @@ std::vector<File> exported_files(const problem::Model& model, std::span<const do
         fmt::arg("example", example), fmt::arg("measurements", model.measurements.size()),
         fmt::arg("given", observed ? "measurements" : "state"),
         fmt::arg("given_count", observed ? "MEASUREMENTS" : "STATES"),
-        fmt::arg("supplier", observed ? "the controller remembers it" : "you supply it"),
+        fmt::arg("supplier", observed ? "the controller remembers them" : "you supply them"),
         fmt::arg("observer_declarations", declarations), fmt::arg("observer_definitions", definitions),
         fmt::arg("controller", controller), fmt::arg("tables", tables));
   };

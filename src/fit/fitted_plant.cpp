@@ -34,7 +34,8 @@ class PlantBuilder {
     FittedPlant plant{.numbers = problem_.fitted};
     const std::vector<double> sizes = runtime::typical_sizes(problem_);
     problem::FirstStep first_step(model_);
-    problem::Plant own{.dynamics = {problem_.plant.dynamics.integrator}, .reward = model_.graph.constant(0)};
+    problem::Plant own{.dynamics = {problem_.plant.dynamics.integrator, {}, problem_.plant.dynamics.held},
+                       .reward = model_.graph.constant(0)};
     std::vector<problem::Quantity> quantities;
     for (std::size_t i = 0; i < states; ++i) {
       const auto state = static_cast<std::size_t>(order_[i]);

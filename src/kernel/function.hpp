@@ -43,10 +43,20 @@ constexpr double pinned_room(double min, double max) {
   return min == max ? 1e-13 * (min < 0 ? -min : min) + 1e-30 : 0;
 }
 
+// Where a state's bound holds between the samples: see horizon/interior_rows.hpp.
+struct InteriorPoint {
+  int state = -1;
+  int step = 0, stage = 0;  // of the integrator
+  int factor = 0;           // its place among the stage constants
+};
+
 struct Row {
   RowKind kind = RowKind::kHard;
   bool at_first_stage = false;  // a constraint that reads no input is skipped there
   int penalty = 0;              // of a soft row: its place among the constants
+  InteriorPoint point = {};
+
+  [[nodiscard]] constexpr bool is_interior() const { return point.state >= 0; }
 };
 
 enum class KinkKind {

@@ -37,11 +37,10 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // One element of a state or an input.
 struct Quantity {
-  std::string name;  // "x", "x[0]", "prev(u)" or "prev(u[0])"
+  std::string name;  // "x", "x[0]", "prev(u)", "prev(u[0])" or "delay(u, 2)"
   std::string unit;
   double min = -kInfinity;
   double max = kInfinity;
-  std::optional<double> penalty;  // makes a state's bounds soft
 };
 
 struct Parameter {
@@ -99,6 +98,18 @@ struct Dynamics {
   Integrator integrator;  // kDiscrete: the equations give next values, not rates
   // One per state, prev(u) aside: the shared states, then that side's own.
   std::vector<Id> equations;
+  // Empty, unless it has equations of both kinds: then which are next values.
+  std::vector<bool> held;
+
+  [[nodiscard]] bool is_rate(std::size_t state) const {
+    return integrator.method != Integrator::Method::kDiscrete && (state >= held.size() || !held[state]);
+  }
+};
+
+// What a soft limit costs per unit of violation: a number, times a formula of the parameters if it has one.
+struct Penalty {
+  double number = 1;
+  Id factor = kNoNode;
 };
 
 // residual <= 0, or residual == 0.
@@ -106,11 +117,18 @@ struct Constraint {
   std::string name;  // "grip" or "grip[1]"
   Id residual = kNoNode;
   bool equality = false;
-  std::optional<double> penalty;
+  std::optional<Penalty> penalty;
+};
+
+// Where the MPC's bounds on a state are not the numbers of its Quantity.
+struct BoundFormulas {
+  Id min = kNoNode;
+  Id max = kNoNode;
+  std::optional<Penalty> penalty;  // this is all that the MPC reads of one
 };
 
 // Reads the controller's states, kInput, kParameter, kData, kSignal, kTime and kStage; the terminal
-// cost and constraints read no kInput. The bounds are in Model::states and Model::inputs, not here.
+// cost and constraints read no kInput. Bounds that are numbers are in Model::states and Model::inputs.
 struct Mpc {
   int horizon = 0;
   int max_iterations = 0;  // of one solve
@@ -118,6 +136,9 @@ struct Mpc {
   Id stage_cost = kNoNode;
   Id terminal_cost = kNoNode;
   bool terminal_bounds = true;
+  bool bounds_between_samples = false;
+  std::vector<BoundFormulas> bounds;  // per modelled state
+  Id holds_input = kNoNode;           // of kStage: 1 where the input must be that of the stage before
   std::vector<Constraint> constraints;
   std::vector<Constraint> terminal_constraints;
 };
@@ -226,7 +247,9 @@ struct Model {
   std::vector<Quantity> states;
   int shared_states = 0;
   int own_states = 0;
+  // Here prev(u) includes the older values that delay() needs, which come after all those of one step ago.
   std::vector<int> previous_inputs;  // for each prev(u) state, which input it remembers
+  std::vector<int> delays;           // and from how many steps ago
   std::vector<Quantity> inputs;
   std::vector<Parameter> parameters;
   std::vector<ParameterBlock> parameter_blocks;
@@ -258,6 +281,12 @@ struct Model {
   }
   [[nodiscard]] bool is_own_state(int state) const {
     return state >= shared_states && state < modelled_states();
+  }
+  // Of the prev(u) states, the one whose value that one takes in the next step. It must have a delay above 1.
+  [[nodiscard]] std::size_t newer_input(std::size_t slot) const {
+    if (delays[slot] > 2) return slot - 1;
+    return static_cast<std::size_t>(std::ranges::find(previous_inputs, previous_inputs[slot]) -
+                                    previous_inputs.begin());
   }
   // The row of the signals' tables that holds at this time. The margin is for times such as 0.3 / 0.1.
   [[nodiscard]] std::size_t row_at(double time) const {

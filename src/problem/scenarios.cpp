@@ -22,7 +22,10 @@ struct Candidates {
   explicit Candidates(const Model& model) {
     for (int i = 0; const Quantity& state : model.states) {
       const bool shared = i < model.shared_states;
-      if (!model.is_own_state(i)) add(state.name, {Target::kInitial, i}, false);
+      // The older values of a delayed input start as its prev(u).
+      const int first_older = model.modelled_states() + static_cast<int>(std::ranges::count(model.delays, 1));
+      if (!model.is_own_state(i) && (i < first_older || i >= model.controller_states()))
+        add(state.name, {Target::kInitial, i}, false);
       if (shared || i >= model.controller_states())
         add("noise(" + state.name + ")", {Target::kNoise, i}, true);
       if (shared && !model.observer) add("sensor_noise(" + state.name + ")", {Target::kSensorNoise, i}, true);

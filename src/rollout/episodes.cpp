@@ -136,6 +136,11 @@ void EpisodeDrawer::draw(std::int64_t episode, int step, double time, std::span<
     }
     values_of(recipe.target)[recipe.index] = value;
   }
+  // The scenario may have given prev(u).
+  const auto previous = std::span(initial_).subspan(static_cast<std::size_t>(model_->modelled_states()));
+  for (std::size_t slot = 0; step == 0 && slot < model_->delays.size(); ++slot) {
+    if (model_->delays[slot] > 1) previous[slot] = previous[model_->newer_input(slot)];
+  }
 }
 
 }  // namespace gnmpc::rollout

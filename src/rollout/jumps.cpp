@@ -68,8 +68,14 @@ std::vector<bool> states_that_actions_reach(const problem::Model& model) {
 std::vector<Suspect> find_suspects(const problem::Model& model) {
   std::vector<Suspect> suspects;
   std::vector<bool> reached;
-  std::vector<bool> moving = remembered_inputs(model);
-  moving.flip();
+  const problem::Dynamics& dynamics = model.plant.dynamics;
+  std::vector<bool> moving(model.states.size());
+  std::vector<Id> rates;
+  std::vector<Id> next_values;
+  for (std::size_t i = 0; i < dynamics.equations.size(); ++i) {
+    moving[state_of_equation(model, i)] = dynamics.is_rate(i);
+    (dynamics.is_rate(i) ? rates : next_values).push_back(dynamics.equations[i]);
+  }
   const auto add = [&](std::vector<Id> formulas, bool in_policy, bool are_rates) {
     std::erase(formulas, problem::kNoNode);
     for (const Id id : model.graph.reachable(formulas)) {
@@ -84,8 +90,8 @@ std::vector<Suspect> find_suspects(const problem::Model& model) {
   add({plant.reward}, false, false);
   add({plant.end_when}, false, false);
   add({plant.final_reward}, false, false);
-  add(plant.dynamics.equations, false,
-      plant.dynamics.integrator.method != problem::Integrator::Method::kDiscrete);
+  add(rates, false, true);
+  add(next_values, false, false);
   add(plant.measurements, false, false);
   add(model.policy, true, false);
   return suspects;

@@ -81,7 +81,7 @@ std::vector<double> tuning_at(const problem::Model& model, std::span<const probl
 
 std::vector<double> first_input(const problem::Model& model, std::span<const double> previous) {
   std::vector<double> input = model.observer->first_input;
-  for (std::size_t i = 0; i < previous.size(); ++i)
+  for (std::size_t i = 0; i < previous.size() && model.delays[i] == 1; ++i)
     input[static_cast<std::size_t>(model.previous_inputs[i])] = previous[i];
   return input;
 }

@@ -173,6 +173,33 @@ TEST(Builder, ALongSumOverflowsNeitherTheStackNorTheParser) {
   EXPECT_EQ(system.builder.build().layout().inputs.size(), 1);
 }
 
+// A released program may have written this function for itself.
+Expression sigmoid(const Expression& a) { return 42 + 0 * a; }
+
+TEST(Builder, HasRulesTablesDelaysAndLimits) {
+  ProblemBuilder builder;
+  const Expression x = builder.state("x", {.max = 100});
+  const Expression u = builder.input("u");
+  const Expression margin = builder.parameter("margin", 1);
+  const Expression root = builder.algebraic("root", {.max = 0, .guess = -1});
+  builder.rule(root, root * root == 4 * x);
+  builder.mpc_rule(root, root * root == x);
+  builder.next(x, x + 0 * delay(u, 2));
+  const Expression table = interp(x, std::vector{0.0, 10.0}, std::vector{0.0, 20.0});
+  const Expression pair = solve(diag(stack({2, 4})), stack({x, 2}));
+  const Expression flags = (x > 1 && !(x > 20)) + 2 * !x + (x < 0 || x > 1);
+  const Expression wanted = root + table + pair[0] + flags + floor(x / 2) + sigmoid(x);
+  builder.mpc({.horizon = 3, .stage_cost = pow(u - wanted - ProblemBuilder::stage(), 2), .moves = {2, 1}});
+  builder.soft_constraint("low", u <= 0, 3 * margin);
+  builder.mpc_bounds(x, {.max = 100 - margin});
+
+  // -3 + 18 + 4.5 + 2 + 4 + 42, the mean stage of the first block, and half the penalty.
+  const Problem problem = builder.build();
+  EXPECT_THAT(solve(problem, std::vector{9.0, 0.0, 0.0}).action,
+              ElementsAre(DoubleNear(67.5 + 0.5 - 1.5, 1e-6)));
+  EXPECT_EQ(solve(problem, std::vector{99.5, 0.0, 0.0}).status, "infeasible");
+}
+
 TEST(Builder, RefusesMistakesByName) {
   Integrator system;
   ProblemBuilder& builder = system.builder;

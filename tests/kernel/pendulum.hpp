@@ -81,6 +81,7 @@ struct Model {
   using V = Lanes;
   static constexpr int kStates = 2, kInputs = 1, kParameters = 1, kSignals = 0, kStageConstants = 0;
   static constexpr int kPreviousInput[] = {0};
+  static constexpr int kRemembered[] = {0};
   static constexpr bool kIsQuadratic = false;
   static constexpr KinkUse kKinkUse[1] = {};
   using Kinks = NoKinks;

@@ -173,7 +173,6 @@ TEST(Messages, NameTheCauseOfEachMistake) {
       {"states.z={}", "no equation for the state 'z'"},
       {"states.y.min=6", "above its max: 6 > 5"},
       {"states.x.penalty=1", "a penalty but no bound"},
-      {"mpc.next.x=x", "mixes rates and next values"},
       {"mpc.stage_cost=wheel^2", "the hidden state 'wheel'"},
       {"mpc.stage_cost=turn", "only in [plant.define]"},
       {"mpc.terminal_cost=comfort", "through 'comfort'"},

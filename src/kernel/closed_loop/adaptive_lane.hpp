@@ -1,6 +1,8 @@
 #pragma once
 
 #include "kernel/closed_loop/switch_watch.hpp"
+#include "kernel/horizon/horizon.hpp"
+#include "kernel/integrators/hybrid.hpp"
 #include "kernel/interface.hpp"
 
 namespace gnmpc::kernel {
@@ -53,7 +55,9 @@ class AdaptiveLane {
     self.context_.time = splat<V>(point[kSizes.variables]);
     Function::jacobian(self.context_, self.point_, self.outputs_, self.jacobian_, self.saved_);
     for (int i = 0; i < Function::kOutputs; ++i) {
-      outputs[i] = lane(self.outputs_[i], self.index_);
+      const bool held = i < kSizes.states && is_held<IntegratorOf<P>>(i);
+      outputs[i] = held ? 0 : lane(self.outputs_[i], self.index_);
+      if (held) continue;
       for (const int j : Function::kJacobian.row[i])
         jacobian[i * kSizes.columns() + j] =
             lane(entry<Function::kJacobian>(self.jacobian_, i, j), self.index_);

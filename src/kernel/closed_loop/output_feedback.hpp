@@ -37,8 +37,10 @@ class OutputFeedback {
         set_lane(applied[c], index,
                  first ? call_.first_input[c] : lane(row(call_.actions, step - 1, M::kInputs)[c], index));
     });
-    for (int i = Plant<P>::kIntegrated; i < P::kStates; ++i)
-      applied[M::kPreviousInput[i - Plant<P>::kIntegrated]] = plant.w[i];
+    for (int i = Plant<P>::kIntegrated; i < P::kStates; ++i) {
+      if (const int input = M::kRemembered[i - Plant<P>::kIntegrated]; input >= 0)
+        applied[input] = plant.w[i];
+    }
 
     V readings[Step::kReadings];
     P::Measurement::value(plant.context(setup_), plant.w, readings);

@@ -3,7 +3,7 @@
 #include "kernel/closed_loop/adaptive_lane.hpp"
 #include "kernel/horizon/horizon.hpp"
 
-// The simulated plant. Its model P has V, kStates, kInputs, kSignals, kPreviousInput[], Dynamics and
+// The simulated plant. Its model P has V, kStates, kInputs, kSignals, kRemembered[], Dynamics and
 // Integrator as an MPC's has, and also Reward, kDraws, kSharedStates, kHasRates, kSwitches, kKinks,
 // kRoots, kAlarms, kSecondOrderSwitch[] and, if it has any of those, Switching. With kEnds it has EndWhen and
 // FinalReward. If it has a Measurement, the controller sees only that.
@@ -36,7 +36,7 @@ struct Plant {
   static constexpr int kHidden = kIntegrated - P::kSharedStates;
   static constexpr int kSize = kStates + P::kInputs;
   static constexpr auto kJacobian = plant_jacobian<P>();
-  static constexpr auto kTransition = with_memory<kIntegrated, kSize, kStates>(kJacobian, P::kPreviousInput);
+  static constexpr auto kTransition = with_memory<kIntegrated, kSize, kStates>(kJacobian, P::kRemembered);
 
   // Which of the plant's states the controller's state i is, where there is no observer.
   static constexpr int observed(int i) { return i < P::kSharedStates ? i : i + kHidden; }
@@ -116,7 +116,9 @@ struct Plant {
       for (int index = 0; index < kWidth<V>; ++index) {
         if (!lane(unfinished, index)) continue;
         set_lane(fault, index, adaptive.integrate(setup, interval(setup, duration), sides(), index, false));
-        for (int i = 0; i < kIntegrated; ++i) set_lane(next[i], index, adaptive.next(i));
+        for (int i = 0; i < kIntegrated; ++i) {
+          if (!is_held<Integrator>(i)) set_lane(next[i], index, adaptive.next(i));
+        }
       }
     }
     for (int i = kIntegrated; i < kStates; ++i) next[i] = successor<P>(next, w, i);
@@ -190,7 +192,11 @@ struct Plant {
     for (int i = 0; i < kIntegrated; ++i) smooth = smooth && is_finite(next[i]);
     if constexpr (P::kHasRates && !Integrator::kImplicit)
       smooth = smooth && !Integrator::broke_down(step, work);
-    if constexpr (kIsSwitched<P>) smooth = smooth && !watch.look_back(step, next);
+    if constexpr (kIsSwitched<P>) {
+      V end[kIntegrated];
+      for (int i = 0; i < kIntegrated; ++i) end[i] = is_held<Integrator>(i) ? w[i] : next[i];
+      smooth = smooth && !watch.look_back(step, end);
+    }
     return lanes && !smooth;
   }
 
@@ -212,7 +218,7 @@ struct Plant {
         adaptive.integrate(setup, interval(setup, setup.sample_time), sides(), index, true) != kNoFault;
     for (int i = 0; i < kSize; ++i) {
       for (int j = 0; j < kSize; ++j) {
-        if (i < kIntegrated)
+        if (i < kIntegrated && !is_held<Integrator>(i))
           set_lane(transition.jacobian[i][j], index, failed ? __builtin_nan("") : adaptive.slope(i, j));
         set_lane(transition.curvature[i][j], index, 0);
       }

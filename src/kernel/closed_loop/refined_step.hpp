@@ -33,7 +33,7 @@ class RefinedStep {
     read(plant_.w, call.w, P::kStates + P::kInputs);
     read(plant_.draws, call.draws, P::kDraws);
     if (call.jacobian != nullptr) write_jacobian(setup, call, used != 0);
-    take_pieces<Plant<P>::kIntegrated>(setup, call, plant_.w, [&](V time, double duration, V* next) {
+    take_pieces<P>(setup, call, plant_.w, [&](V time, double duration, V* next) {
       plant_.time = time;
       plant_.integrate(setup, duration, used != 0, next);
     });
@@ -55,13 +55,17 @@ class RefinedStep {
     }
   }
 
-  template <int kIntegrated, class Integrate>
+  template <class Side, class Integrate>
   static void take_pieces(const Setup& setup, const IntegrateCall& call, V* w, const Integrate& integrate) {
     const double duration = setup.sample_time / call.pieces;
     V next[M::kStates + P::kStates];  // room for either side
     for (int piece = 0; piece < call.pieces; ++piece) {
       integrate(*reinterpret_cast<const V*>(call.time) + piece * duration, duration, next);
-      for (int i = 0; i < kIntegrated; ++i) reinterpret_cast<V*>(call.next)[i] = w[i] = next[i];
+      for (int i = 0; i < Side::Dynamics::kOutputs; ++i) {
+        const bool held = is_held<IntegratorOf<Side>>(i);
+        if (!held) w[i] = next[i];
+        if (!held || piece == 0) reinterpret_cast<V*>(call.next)[i] = next[i];
+      }
     }
   }
 
@@ -73,7 +77,7 @@ class RefinedStep {
       for (int i = 0; i < kIntegrated; ++i)
         scale[i] = splat<V>(i < P::kSharedStates ? setup.plant_scale[i] : 1);
       read(model_.point.w, call.w, M::kStates + M::kInputs);
-      take_pieces<kIntegrated>(setup, call, model_.point.w, [&](V time, double duration, V* next) {
+      take_pieces<M>(setup, call, model_.point.w, [&](V time, double duration, V* next) {
         model_.point.set_clock(time, plant_.signals);
         model_.point.evaluate(setup, duration, lanes, scale, next);
       });

@@ -8,6 +8,8 @@
 //
 //   using V;  kStates, kInputs, kParameters, kSignals, kStageConstants
 //   kPreviousInput[]                 the input that each state after the integrated ones remembers
+//   kRemembered[]                    and the variable that it takes over, counted from the first input
+//   kHoldsInput                      if it has a control horizon: the stage constant that says where
 //   Dynamics, Stage, Terminal        functions of w = (state, input), and of the state
 //   template <class F> Integrator
 //   Kinks, kKinkUse[]                see interior_point/smoothing.hpp
@@ -111,22 +113,21 @@ struct StageNode : Node<M, typename M::Stage, typename IntegratorOf<M>::Stages> 
   typename IntegratorOf<M>::Tangents tangents;
 };
 
-// The pattern of G: the integrator's rows, and a 1 for each remembered input.
+// The pattern of G: the integrator's rows, and a 1 for each remembered value.
 template <int kIntegrated, int kSize, int kStates>
 constexpr Pattern<kStates, kSize> with_memory(const Pattern<kIntegrated, kSize>& integrated,
-                                              const int* previous_input) {
+                                              const int* remembered) {
   Pattern<kStates, kSize> all;
   for (int i = 0; i < kIntegrated; ++i) {
     for (const int j : integrated.row[i]) all.insert(i, j, integrated.kinds[i][j]);
   }
-  for (int i = kIntegrated; i < kStates; ++i)
-    all.insert(i, kStates + previous_input[i - kIntegrated], kPlusOne);
+  for (int i = kIntegrated; i < kStates; ++i) all.insert(i, kStates + remembered[i - kIntegrated], kPlusOne);
   return all;
 }
 
 template <class M>
 constexpr auto kTransition = with_memory<M::Dynamics::kOutputs, M::kStates + M::kInputs, M::kStates>(
-    IntegratorOf<M>::kJacobian, M::kPreviousInput);
+    IntegratorOf<M>::kJacobian, M::kRemembered);
 
 // The range of a variable's bounds, or 0 if it is so wide that it may stand for "no bound".
 inline double plain_range(const Setup& setup, int variable) {
@@ -194,8 +195,16 @@ struct Horizon {
             setup->tables};
   }
 
-  [[nodiscard]] Interval<typename M::Dynamics> interval(int k, const V* w) const {
-    return {context(stages[k], k), splat<V>(setup->sample_time), w};
+  [[nodiscard]] Interval<typename M::Dynamics> interval(int k, const V* w, const V* pulls = nullptr) const {
+    return {
+        .context = context(stages[k], k), .duration = splat<V>(setup->sample_time), .w = w, .pulls = pulls};
+  }
+
+  // Whether stage k must keep the input of the one before.
+  [[nodiscard]] bool holds_input([[maybe_unused]] int k) const {
+    if constexpr (requires { M::kHoldsInput; })
+      return k < length && lane(context(stages[k], k).stage_constants[M::kHoldsInput], 0) != 0;
+    return false;
   }
 
   // A part of the node after stage k that has the same type in both kinds of node.
@@ -242,7 +251,7 @@ constexpr bool kIsStage = NodeType<N>::kSize > NodeType<N>::kStates;
 template <class M, class V>
 V successor(const V* integrated, const V* w, int i) {
   constexpr int kIntegrated = M::Dynamics::kOutputs;
-  return i < kIntegrated ? integrated[i] : w[M::kStates + M::kPreviousInput[i - kIntegrated]];
+  return i < kIntegrated ? integrated[i] : w[M::kStates + M::kRemembered[i - kIntegrated]];
 }
 
 }  // namespace gnmpc::kernel

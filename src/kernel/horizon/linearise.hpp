@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernel/horizon/horizon.hpp"
+#include "kernel/horizon/interior_rows.hpp"
 
 // Sets up the Newton system at the iterate, with the exact Hessian of the Lagrangian.
 namespace gnmpc::kernel {
@@ -10,6 +10,7 @@ GNMPC_PASS void evaluate_node(N& __restrict node, const Context<V>& context, con
   using F = typename N::Function;
   F::jacobian(context, node.iterate.w, node.values, node.jacobian, node.saved);
   F::hessian(context, node.iterate.w, node.saved, weights, node.hessian);
+  linearise_interior_rows(node, context);
 }
 
 template <class N, class V>
@@ -73,8 +74,9 @@ GNMPC_PASS void linearise_stage(Horizon<M>& horizon, int k) {
   StageNode<M>& stage = horizon.stages[k];
   const V* costate = horizon.next_costate(k);
   const V* next = horizon.next_state(k);
-  IntegratorOf<M>::linearise(horizon.interval(k, stage.iterate.w), stage.iterate.stages, costate,
-                             horizon.integrator_work, stage.tangents, stage.transition);
+  const auto pulls = pulls_of_multipliers(horizon, k);
+  IntegratorOf<M>::linearise(horizon.interval(k, stage.iterate.w, pulls.data()), stage.iterate.stages,
+                             costate, horizon.integrator_work, stage.tangents, stage.transition);
   linearise_node(horizon, stage, horizon.scaling.stage_rows, k);
   auto& system = stage.systems[kNewton];
   GNMPC_UNROLL

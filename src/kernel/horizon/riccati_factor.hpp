@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernel/horizon/horizon.hpp"
+#include "kernel/horizon/held_inputs.hpp"
 
 // The backward Riccati recursion on the Newton system's matrix:
 //
@@ -91,6 +91,22 @@ void store_value_hessian(N& node, int i, int j, V value) {
   if constexpr (!kSmallModel) node.value_hessian[j][i] = value;
 }
 
+// Of a stage whose input is held.
+template <class M, class V, int kStride>
+void keep_whole_hessian(StageNode<M>& stage, const V (*q)[kStride]) {
+  GNMPC_UNROLL
+  for (int i = 0; i < Horizon<M>::kSize; ++i) {
+    GNMPC_UNROLL
+    for (int j = 0; j <= i; ++j) {
+      if (i < M::kStates) {
+        store_value_hessian(stage, i, j, q[i][j]);
+      } else {
+        stage.elimination[i - M::kStates][j] = q[i][j];
+      }
+    }
+  }
+}
+
 // Returns the least pivot of Q_uu, in the inputs' units. `regularisation` may be null.
 template <class M, class V = typename M::V>
 GNMPC_PASS V factor_stage(Horizon<M>& horizon, int k, const V* regularisation) {
@@ -105,6 +121,11 @@ GNMPC_PASS V factor_stage(Horizon<M>& horizon, int k, const V* regularisation) {
     add_node_hessian(scaling, stage, k, regularisation, q);
     GNMPC_UNROLL
     for (int c = 0; c < M::kInputs; ++c) q[kStates + c][kStates + c] += anchor_stiffness(horizon, c);
+    if (horizon.holds_input(k + 1)) add_held_hessian(stage, horizon.stages[k + 1], q);
+    if (horizon.holds_input(k)) {
+      keep_whole_hessian(stage, q);
+      return;
+    }
 
     GNMPC_UNROLL
     for (int c = Horizon<M>::kSize - 1; c >= kStates; --c) {

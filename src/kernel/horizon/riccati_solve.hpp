@@ -53,8 +53,14 @@ GNMPC_PASS void substitute_stage(Horizon<M>& horizon, int k, int slot) {
   GNMPC_UNROLL
   for (int j = 0; j < kSize; ++j)
     q[j] = add_column_product<kTransition<M>>(q[j], stage.transition.jacobian, j, pull);
+  if (horizon.holds_input(k + 1)) add_held_gradient(stage, horizon.stages[k + 1], slot, q);
+  const bool held = horizon.holds_input(k);
   GNMPC_UNROLL
   for (int c = kSize - 1; c >= kStates; --c) {
+    if (held) {
+      system.feedforward[c - kStates] = q[c];
+      continue;
+    }
     const V* column = stage.elimination[c - kStates];
     system.feedforward[c - kStates] = -q[c] * column[c];
     GNMPC_UNROLL
@@ -103,6 +109,7 @@ GNMPC_PASS StepSize<V> solve_forwards(Horizon<M>& horizon, int slot, const V* st
         for (int j = 0; j < c; ++j) sum -= node.elimination[c - kStates][j] * dw[j];
         dw[c] = sum;
       }
+      if (horizon.holds_input(k)) carry_input_step(horizon.stages[k - 1], node, slot, dw);
       GNMPC_UNROLL
       for (int i = 0; i < kStates; ++i) {
         dx[i] = add_row_product<kTransition<M>>(system.defect[i], node.transition.jacobian, i, dw);

@@ -193,6 +193,8 @@ struct Interval {
   const typename F::Scalar* w;
   bool tentative = false;     // integrate() may give up early
   bool has_fallback = false;  // integrate() is to fail rather than give a doubtful result
+  // Null, or for Radau further weights beside the costate, or beside its step: one per stage value.
+  const typename F::Scalar* pulls = nullptr;
 };
 
 // The parts of that list which an integrator without unknowns has no use for.

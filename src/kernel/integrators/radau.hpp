@@ -38,6 +38,10 @@ struct Radau {
     Step steps[kSteps];
   };
 
+  static constexpr int place_of(int step, int stage, int state) {
+    return (step * kStages + stage) * kStates + state;
+  }
+
   static void start(const V* w, Stages& stages) {
     for (auto& step : stages.value) {
       for (auto& stage : step) {
@@ -370,6 +374,8 @@ struct Radau {
       GNMPC_UNROLL
       for (int n = 0; n < kUnknowns; ++n)
         pull[n] = n % kStages == kLast ? end[n / kStages] : empty_sum<Scalar>();
+      for (int n = 0; interval.pulls != nullptr && n < kUnknowns; ++n)
+        pull[n] += interval.pulls[place_of(step, n % kStages, n / kStages)];
       GNMPC_UNROLL
       for (int p = 0; p < kStages; ++p) push(step, p, pull);
       work.steps[step].lu.solve_transposed(pull);

@@ -38,7 +38,8 @@ V lagrangian_change(Horizon<M>& horizon, Mask<V> lanes, N& node, const RowScale<
   V* w = node.trial.w;
   for (int j = 0; j < N::kSize; ++j) w[j] = node.iterate.w[j] + length * direction[j];
   V values[1 + N::kRows];
-  N::Function::value(horizon.context(node, k), w, values);
+  V next[Horizon<M>::kIntegrated];
+  evaluate_trial(horizon, lanes, node, k, direction, length, values, next);
   V weights[1 + N::kRows];
   fill_multipliers(node, k, weights);
   V change{};
@@ -50,12 +51,6 @@ V lagrangian_change(Horizon<M>& horizon, Mask<V> lanes, N& node, const RowScale<
   for (int i = 0; k > 0 && i < N::kStates; ++i) add(-node.iterate.costate[i], w[i], node.iterate.w[i]);
   Mask<V> inside = every_lane<V>();
   if constexpr (kIsStage<N>) {
-    V next[Horizon<M>::kIntegrated];
-    IntegratorOf<M>::move(node.tangents, direction, length, node.iterate.stages, node.trial.stages);
-    auto interval = horizon.interval(k, w);
-    interval.tentative = true;
-    IntegratorOf<M>::integrate(interval, lanes, horizon.scaling.unit, node.trial.stages,
-                               horizon.integrator_work, next);
     for (int i = 0; i < N::kStates; ++i)
       add(horizon.next_costate(k)[i], successor<M>(next, w, i),
           successor<M>(node.transition.next, node.iterate.w, i));

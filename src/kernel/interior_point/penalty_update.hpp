@@ -47,6 +47,7 @@ Mask<V> first_stage_is_sound(Horizon<M>& horizon) {
   const StageNode<M>& first = horizon.stages[0];
   V values[1 + StageNode<M>::kRows];
   M::Stage::value(horizon.context(first, 0), first.iterate.w, values);
+  add_interior_values<typename M::Stage>(horizon.context(first, 0), first.iterate.stages, values);
   Mask<V> sound = every_lane<V>();
   StageNode<M>::each_row(0, [&](int i, RowKind kind) {
     const V breach = kind == RowKind::kEquality ? abs(values[1 + i]) : values[1 + i];

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kernel/horizon/held_inputs.hpp"
 #include "kernel/interior_point/scaling.hpp"
 
 // Where the barrier method starts when the last solution is missing or of no use.
@@ -129,6 +130,7 @@ template <class M, class V = typename M::V>
       const V margin = push * min(splat<V>(setup.range[M::kStates + c]), unit[M::kStates + c]);
       assign(lanes, input, clip_input(setup, c, input, margin));
     }
+    hold_input(horizon, lanes, k);
     if (!Integrator::kImplicit && !any(simulated)) continue;
     auto& fresh = horizon.stages[k].trial.stages;
     Integrator::start(iterate.w, fresh);

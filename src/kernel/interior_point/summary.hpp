@@ -19,7 +19,8 @@ template <class M, class V = typename M::V>
       N::Function::value(horizon.context(node, k), w, values);
     }
     const auto after_step = [&](int output) {
-      if constexpr (kHasKinks<M>) return values[output];
+      if (kHasKinks<M> && (output == 0 || !N::Function::kRow[output - 1].is_interior()))
+        return values[output];
       return add_row_product<N::Function::kJacobian>(node.values[output], node.jacobian, output,
                                                      node.systems[kNewton].dw);
     };
@@ -37,12 +38,18 @@ template <class M, class V = typename M::V>
 [[gnu::noinline]] V kkt_residual(Horizon<M>& horizon) {
   const Scaling<M>& scaling = horizon.scaling;
   V worst{};
+  V gradient[Horizon<M>::kSize] = {};
   const auto note = [&](V residual) { worst = max(worst, abs(residual)); };
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     using N = NodeType<decltype(node)>;
     const auto& system = node.systems[kNewton];
-    for (int i = k == 0 ? N::kStates : 0; i < N::kSize; ++i)
-      note(system.gradient[i] * scaling.unit[i] / scaling.cost);
+    for (int i = k == 0 ? N::kStates : 0; i < N::kSize; ++i) {
+      // Only the sum over the stages that share an input vanishes.
+      const bool is_input = i >= N::kStates;
+      gradient[i] =
+          is_input && horizon.holds_input(k) ? gradient[i] + system.gradient[i] : system.gradient[i];
+      if (!is_input || !horizon.holds_input(k + 1)) note(gradient[i] * scaling.unit[i] / scaling.cost);
+    }
     for (int i = 0; kIsStage<N> && i < N::kStates; ++i) note(system.defect[i] * scaling.inverse_unit[i]);
     for (int i = 0; i < N::kRows; ++i) {
       if (!N::is_active(i, k)) continue;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernel/horizon/horizon.hpp"
+#include "kernel/horizon/interior_rows.hpp"
 #include "kernel/interior_point/filter.hpp"
 
 // The points that the line search tries, and how good they are.
@@ -143,11 +144,26 @@ void form_trial(N& node, const RowScale<V>* scales, int k, int slot, V barrier, 
   }
 }
 
+// A node's function and a stage's next state at the trial point, which lies `length` along dw.
+template <class M, class N, class V>
+void evaluate_trial(Horizon<M>& horizon, Mask<V> lanes, N& node, int k, const V* dw, V length, V* values,
+                    V* next) {
+  auto& trial = node.trial;
+  N::Function::value(horizon.context(node, k), trial.w, values);
+  if constexpr (kIsStage<N>) {
+    IntegratorOf<M>::move(node.tangents, dw, length, node.iterate.stages, trial.stages);
+    auto interval = horizon.interval(k, trial.w);
+    interval.tentative = true;
+    IntegratorOf<M>::integrate(interval, lanes, horizon.scaling.unit, trial.stages, horizon.integrator_work,
+                               next);
+    add_interior_values<typename N::Function>(interval.context, trial.stages, values);
+  }
+}
+
 // Evaluates the point `length` along the step in `slot`. Also writes the right-hand side of its
 // second-order correction, length · (that step's residuals) + (the trial's), to the kCorrection slot.
 template <class M, class V = typename M::V>
 GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V length, V dual_length) {
-  using Integrator = IntegratorOf<M>;
   const V barrier = horizon.absolute_barrier();
   Merit<V> merit{};
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
@@ -157,7 +173,8 @@ GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V le
     const auto& step = node.systems[slot];
     auto& correction = node.systems[kCorrection];
     V values[1 + N::kRows];
-    N::Function::value(horizon.context(node, k), trial.w, values);
+    V next[Horizon<M>::kIntegrated];
+    evaluate_trial(horizon, lanes, node, k, step.dw, length, values, next);
     for (int i = 0; i < N::kRows; ++i) {
       if (!N::is_active(i, k)) continue;
       const RowKind kind = N::Function::kRow[i].kind;
@@ -176,12 +193,6 @@ GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V le
     add_node_merit(node, trial, values, scales, k, barrier, merit);
     for (int i = 0; i < N::kSize; ++i) correction.gradient[i] = step.gradient[i];
     if constexpr (kIsStage<N>) {
-      V next[Horizon<M>::kIntegrated];
-      Integrator::move(node.tangents, step.dw, length, node.iterate.stages, trial.stages);
-      auto interval = horizon.interval(k, trial.w);
-      interval.tentative = true;
-      Integrator::integrate(interval, lanes, horizon.scaling.unit, trial.stages, horizon.integrator_work,
-                            next);
       const V* next_step = horizon.next(k, [&](auto& after) { return &after.systems[slot].dw[0]; });
       V defect[M::kStates];
       for (int i = 0; i < M::kStates; ++i) {

@@ -14,6 +14,7 @@ GNMPC_PASS void shift(Horizon<M>& horizon, Mask<V> lanes) {
   for (int k = 0; k + 1 < horizon.length; ++k) {
     assign_all<V>(lanes, horizon.stages[k].iterate, horizon.stages[k + 1].iterate);
   }
+  for (int k = 1; k < horizon.length; ++k) hold_input(horizon, lanes, k);
 }
 
 template <class M, class V = typename M::V>

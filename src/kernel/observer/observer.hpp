@@ -23,8 +23,11 @@ class Observer {
     step.fault = V{};
     for (int i = 0; i < M::kSignals; ++i) step.signals[i] = signals[i];
     for (int c = 0; c < M::kInputs; ++c) step.applied[c] = applied[c];
-    for (int i = kEstimated; i < M::kStates; ++i)
-      step.predicted[i] = step.state[i] = applied[M::kPreviousInput[i - kEstimated]];
+    for (int i = kEstimated; i < M::kStates; ++i) {
+      const int source = M::kRemembered[i - kEstimated];
+      step.predicted[i] = step.state[i] = first || source >= 0 ? applied[M::kPreviousInput[i - kEstimated]]
+                                                               : estimate.state[M::kStates + source];
+    }
     if (first) {
       start(setup, step);
     } else {

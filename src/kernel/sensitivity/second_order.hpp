@@ -123,8 +123,32 @@ class SecondOrder {
     typename Integrator::Stages stages;
     if constexpr (Integrator::kImplicit)
       IntegratorOf<M>::lift(stage.iterate.stages, stage.tangents, dw, stages);
-    const Interval<Dynamics> interval{horizon.context(stage, k), splat<V>(horizon.setup->sample_time), w};
+    const InteriorPulls<M, Dual<V>> pulls(horizon.context(stage, k), k, [&](int i) {
+      return Dual<V>{stage.iterate.rows[i].dual, stage.systems[kAdjoint].ddual[i]};
+    });
+    const Interval<Dynamics> interval{.context = horizon.context(stage, k),
+                                      .duration = splat<V>(horizon.setup->sample_time),
+                                      .w = w,
+                                      .pulls = pulls.data()};
     Integrator::linearise(interval, stages, costate, work_, tangents_, stages_[k].transition);
+    if constexpr (kHasInteriorRows<typename M::Stage>)
+      expand_interior_rows(interval.context, stages_[k].function.jacobian);
+  }
+
+  // A stage with such rows has a variable for each parameter of the dynamics.
+  template <int kStride>
+  void expand_interior_rows(const Context<V>& context, Dual<V> (*jacobian)[kStride]) {
+    using E = typename M::Stage::Extended;
+    each_interior_row<typename M::Stage>(context, [&](int i, const InteriorPoint& at, V factor) {
+      const Dual<V>* tangent = tangents_.value[at.step][at.stage][at.state];
+      for (int j = 0; j < kSize; ++j) jacobian[1 + i][j] = factor * tangent[j];
+      for (int p = 0; p < M::kParameters; ++p) {
+        if (Dynamics::kSlot[p] < 0) continue;
+        Dual<V>& slope = jacobian[1 + i][E::kSlot[p]];
+        slope =
+            (E::kJacobian.has(1 + i, E::kSlot[p]) ? slope : Dual<V>{}) + factor * tangent[Dynamics::kSlot[p]];
+      }
+    });
   }
 
   // ∇θF for one parameter, or zero. Entries outside the patterns are zero, as the workspace began.

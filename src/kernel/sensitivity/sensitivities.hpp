@@ -43,10 +43,14 @@ GNMPC_PASS void add_mixed_terms(Horizon<M>& horizon, V (*out)[kStride]) {
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
     add_node_mixed(horizon, node, k, out);
     if constexpr (kIsStage<decltype(node)> && M::Dynamics::kReadsParameters) {
-      const auto interval = horizon.interval(k, node.iterate.w);
+      const auto pulls = pulls_of_multipliers(horizon, k);
+      auto interval = horizon.interval(k, node.iterate.w, pulls.data());
       Integrator::prepare_mixed(interval, node.iterate.stages, horizon.next_costate(k),
                                 horizon.integrator_work);
       for (int c = 0; c < M::kInputs; ++c) {
+        const InteriorPulls<M, V> steps(interval.context, k,
+                                        [&](int i) { return node.systems[kAdjoint + c].ddual[i]; });
+        interval.pulls = steps.data();
         Integrator::add_mixed(interval, node.tangents, node.systems[kAdjoint + c].dw,
                               horizon.next_dcostate(k, kAdjoint + c), horizon.integrator_work, out[c]);
       }

@@ -225,11 +225,17 @@ Log read_log(const std::filesystem::path& path, const Model& model, Observed obs
 
 std::vector<double> previous_inputs_at(const Model& model, const Log::Episode& episode, std::size_t step) {
   std::vector<double> inputs;
-  for (const int input : model.previous_inputs) {
-    const double logged = episode.previous_inputs(step, inputs.size());
-    inputs.push_back(std::isnan(logged)
-                         ? episode.actions(step > 0 ? step - 1 : 0, static_cast<std::size_t>(input))
-                         : logged);
+  for (std::size_t wanted = 0; wanted < model.delays.size(); ++wanted) {
+    // Where the log lacks an older value, that was a newer one a step before.
+    std::size_t slot = wanted;
+    std::size_t row = step;
+    while (std::isnan(episode.previous_inputs(row, slot)) && model.delays[slot] > 1) {
+      slot = model.newer_input(slot);
+      row -= row > 0 ? 1 : 0;
+    }
+    const double logged = episode.previous_inputs(row, slot);
+    const auto input = static_cast<std::size_t>(model.previous_inputs[slot]);
+    inputs.push_back(std::isnan(logged) ? episode.actions(row > 0 ? row - 1 : 0, input) : logged);
   }
   return inputs;
 }

@@ -26,10 +26,10 @@ void check_sections(const Value& root) {
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
               "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements", "start_time",
               "start_every", "algebraic"});
-  check_keys(
-      table_at(root, {"mpc"}),
-      {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode", "next",
-       "constraints", "terminal_constraints", "max_iterations", "states", "measurements", "algebraic"});
+  check_keys(table_at(root, {"mpc"}),
+             {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode",
+              "next", "constraints", "terminal_constraints", "max_iterations", "states", "measurements",
+              "algebraic", "moves", "bounds", "bounds_between_samples"});
   check_keys(table_at(root, {"observer"}),
              {"method", "initial", "initial_std", "process_std", "sensor_std", "gain", "offset_free"});
 }
@@ -39,7 +39,8 @@ void declare_variables(Draft& draft, std::size_t disturbances) {
   draft.shared_states = declare_states(table_at(draft.root, {"states"}), model.states);
   model.shared_states = static_cast<int>(model.states.size());
   draft.inputs = declare_inputs(table_at(draft.root, {"inputs"}), model.inputs);
-  if (model.states.empty())
+  if (model.states.empty() && (table_at(draft.root, {"plant", "states"}).items.empty() ||
+                               table_at(draft.root, {"mpc", "states"}).items.empty()))
     fail_at(draft.root.place, "the problem has no states", "declare them in [states]");
   if (model.inputs.empty())
     fail_at(draft.root.place, "the problem has no inputs", "declare them in [inputs]");
@@ -108,11 +109,10 @@ std::size_t count_disturbances(const Value& root, SignalTables& signal_tables) {
   return trial.model.measurements.size();
 }
 
-}  // namespace
-
-Model build_model(const Value& root, SignalTables& signal_tables) {
-  check_sections(root);
+// `delays` are as Draft's. They grow if a formula needs more.
+Model build_with(const Value& root, SignalTables& signal_tables, std::vector<int>& delays) {
   Draft draft{root, signal_tables};
+  draft.delays = delays;
   Model& model = draft.model;
   build_up_to_the_plant(draft, count_disturbances(root, signal_tables));
   if (root.find("fit") == nullptr || root.find("mpc") != nullptr || root.find("policy") != nullptr) {
@@ -124,7 +124,19 @@ Model build_model(const Value& root, SignalTables& signal_tables) {
   check_remaining_definitions(draft);
   const std::vector<UnusedName> unused = draft.symbols.unused();
   model.unused_names.insert(model.unused_names.begin(), unused.begin(), unused.end());
+  delays = draft.delays;
   return std::move(model);
+}
+
+}  // namespace
+
+// The length of a delay may be a formula, so it is known only after the states have been numbered once.
+Model build_model(const Value& root, SignalTables& signal_tables) {
+  check_sections(root);
+  std::vector<int> delays;
+  Model model = build_with(root, signal_tables, delays);
+  if (std::ranges::max(delays) <= 1) return model;
+  return build_with(root, signal_tables, delays);
 }
 
 }  // namespace gnmpc::problem

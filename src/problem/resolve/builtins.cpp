@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "expression/functions.hpp"
 #include "problem/resolve/unknown_function.hpp"
@@ -21,19 +22,55 @@ bool is_variable(const Graph& graph, Id id, Group group) {
   return graph[id].op == Op::kVariable && graph[id].group == group;
 }
 
-Array previous(Draft& draft, const Context& /*context*/, const Call& call) {
+// The state that has the input from so many steps ago. Until there is one, the oldest stands in for it.
+Id remembered(Draft& draft, Id input, int steps, const Call& call) {
   Model& model = draft.model;
-  Array result = call.arguments[0];
-  for (Id& element : result.elements) {
-    const int input = is_variable(model.graph, element, kInput) ? model.graph[element].index : -1;
-    const auto found = std::ranges::find(model.previous_inputs, input);
-    if (found == model.previous_inputs.end()) {
-      throw Mistake("prev() takes an input by its own name", "as in prev(u) or prev(u[0])");
-    }
-    element = model.graph.variable(
-        kState, model.modelled_states() + static_cast<int>(found - model.previous_inputs.begin()));
+  const int index = is_variable(model.graph, input, kInput) ? model.graph[input].index : -1;
+  int found = -1;
+  for (std::size_t slot = 0; slot < model.delays.size(); ++slot) {
+    if (model.previous_inputs[slot] == index && model.delays[slot] <= std::max(steps, 1))
+      found = static_cast<int>(slot);
   }
-  return result;
+  if (found < 0) {
+    throw Mistake(
+        fmt::format("{}() takes an input by its own name", call.name),
+        call.name == "prev"
+            ? "as in prev(u) or prev(u[0])"
+            : "as in delay(u, 3). To delay another quantity, pass it along a vector state in [next]");
+  }
+  int& longest = draft.delays[static_cast<std::size_t>(index)];
+  longest = std::max(longest, steps);
+  if (std::reduce(draft.delays.begin(), draft.delays.end()) > kMaxStates)
+    throw Mistake(fmt::format("the delays of all inputs add up to more than {} steps", kMaxStates));
+  return steps == 0 ? input : model.graph.variable(kState, model.modelled_states() + found);
+}
+
+Array previous(Draft& draft, const Context& /*context*/, const Call& call) {
+  return expression::map_elements(call.arguments,
+                                  [&](Id input, Id, Id) { return remembered(draft, input, 1, call); });
+}
+
+int delay_steps(Draft& draft, Id length) {
+  const std::optional<double> steps = draft.facts.value(length);
+  if (!steps || (draft.facts.reads(length) & kReadsFitted) != 0) {
+    throw Mistake(
+        "the steps of delay() must be a fixed number",
+        "to train or fit a dead time, blend two delays, as in (1 - f) * delay(u, 3) + f * delay(u, 4)");
+  }
+  if (!(*steps >= 0 && *steps <= kMaxStates))
+    throw Mistake(fmt::format("the steps of delay() must be from 0 to {}, not {}", kMaxStates, *steps));
+  // The margin is for quotients such as 0.3 / 0.1.
+  if (std::abs(*steps - std::round(*steps)) < 1e-9) return static_cast<int>(std::round(*steps));
+  const double whole = std::floor(*steps);
+  throw Mistake(fmt::format("the steps of delay() must be a whole number, not {:g}", *steps),
+                fmt::format("for a time between, blend two: {:g} * delay(u, {}) + {:g} * delay(u, {})",
+                            whole + 1 - *steps, whole, *steps - whole, whole + 1));
+}
+
+Array delayed(Draft& draft, const Context& /*context*/, const Call& call) {
+  return expression::map_elements(call.arguments, [&](Id input, Id length, Id) {
+    return remembered(draft, input, delay_steps(draft, length), call);
+  });
 }
 
 Array violation(Draft& draft, const Context& /*context*/, const Call& call) {
@@ -115,6 +152,7 @@ struct Builtin {
 constexpr std::array kBuiltins = {
     Builtin{"prev", 1, previous},       Builtin{"violation", 1, violation}, Builtin{"time", 0, clock<kTime>},
     Builtin{"stage", 0, clock<kStage>}, Builtin{"uniform", 2, draw},        Builtin{"normal", 2, draw},
+    Builtin{"delay", 2, delayed},
 };
 
 }  // namespace

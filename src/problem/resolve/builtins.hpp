@@ -6,7 +6,7 @@
 
 #include "problem/resolve/formula.hpp"
 
-// The functions that need the problem: prev, violation, time, stage, uniform and normal.
+// The functions that need the problem: prev, delay, violation, time, stage, uniform and normal.
 namespace gnmpc::problem {
 
 // Throws Mistake.

@@ -9,45 +9,10 @@
 #include "problem/resolve/definitions.hpp"
 #include "problem/resolve/dynamics.hpp"
 #include "problem/resolve/measurements.hpp"
+#include "problem/resolve/mpc_limits.hpp"
 
 namespace gnmpc::problem {
 namespace {
-
-// Whether the rule is an equality.
-bool read_relation(Draft& draft, const Value& rule) {
-  constexpr std::string_view kHint = R"(write it like "a <= b", "a >= b" or "a == b")";
-  if (!rule.is_string()) reject(rule, "a comparison in quotes", kHint);
-  const expression::Term& relation = syntax_of(draft, rule).back();
-  if (relation.kind != expression::Term::Kind::kComparison || relation.text == "!=") {
-    fail_at(rule.place, fmt::format("{} must compare two sides with <=, >= or ==", rule.label()), kHint);
-  }
-  return relation.text == "==";
-}
-
-std::vector<Constraint> build_constraints(Draft& draft, const Value& table, const Role& role) {
-  std::vector<Constraint> constraints;
-  for (const Value& entry : table.items) {
-    if (entry.is_table()) check_keys(entry, {"rule", "penalty"});
-    const Value& rule = entry.is_table() ? required(entry, "rule") : entry;
-    const bool equality = read_relation(draft, rule);
-    std::optional<double> penalty;
-    if (const Value* weight = entry.find("penalty")) penalty = read_positive(*weight);
-    const Array residual = evaluate_rule(draft, rule, role);
-    if ((draft.facts.reads(residual.elements) & (bit(kState) | bit(kInput))) == 0) {
-      fail_at(rule.place,
-              fmt::format("{} reads no state or input, so the controller cannot act on it", rule.label()),
-              "a parameter is bounded by its min and max");
-    }
-    if (constraints.size() + residual.elements.size() > kMaxConstraints) {
-      fail_at(entry.key_place, fmt::format("{} has more than {} elements", table.label(), kMaxConstraints));
-    }
-    for (std::size_t i = 0; i < residual.elements.size(); ++i) {
-      constraints.push_back(
-          {expression::element_name(entry.key, residual.shape, i), residual.elements[i], equality, penalty});
-    }
-  }
-  return constraints;
-}
 
 Mpc build_mpc(Draft& draft, const Value& table) {
   Mpc mpc;
@@ -62,10 +27,7 @@ Mpc build_mpc(Draft& draft, const Value& table) {
   if (const Value* cost = table.find("terminal_cost")) {
     mpc.terminal_cost = evaluate(draft, *cost, kMpcTerminal, {}).elements.front();
   }
-  if (const Value* bounds = table.find("terminal_bounds")) mpc.terminal_bounds = read_boolean(*bounds);
-  mpc.constraints = build_constraints(draft, table_at(table, {"constraints"}), kMpcStage);
-  mpc.terminal_constraints =
-      build_constraints(draft, table_at(table, {"terminal_constraints"}), kMpcTerminal);
+  build_limits(draft, table, mpc);
   return mpc;
 }
 

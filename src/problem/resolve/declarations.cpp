@@ -37,14 +37,15 @@ Bounds read_bounds(const Value& entry, const Shape& shape) {
   return bounds;
 }
 
-std::optional<double> read_penalty(const Value& entry) {
+// The MPC reads it. A formula must wait until the names are declared.
+void check_penalty(const Value& entry) {
   const Value* penalty = entry.find("penalty");
-  if (penalty == nullptr) return std::nullopt;
+  if (penalty == nullptr) return;
   if (entry.find("min") == nullptr && entry.find("max") == nullptr) {
     fail_at(penalty->key_place, fmt::format("{} has a penalty but no bound", entry.label()),
             "add min or max, or remove the penalty");
   }
-  return read_positive(*penalty);
+  if (!penalty->is_string()) read_positive(*penalty);
 }
 
 std::vector<Block> declare_quantities(const Value& table, Words keys, std::vector<Quantity>& quantities) {
@@ -59,13 +60,11 @@ std::vector<Block> declare_quantities(const Value& table, Words keys, std::vecto
       fail_at(entry.key_place, fmt::format("{} has more than {} elements", table.label(), kMaxStates));
     }
     const Bounds bounds = read_bounds(entry, block.shape);
-    const std::optional<double> penalty = read_penalty(entry);
+    check_penalty(entry);
     const Value* unit = entry.find("unit");
     for (std::size_t i = 0; i < block.size(); ++i) {
-      const bool bounded = bounds.min[i] > -kInfinity || bounds.max[i] < kInfinity;
       quantities.push_back({element_name(entry.key, block.shape, i),
-                            unit != nullptr ? read_string(*unit) : "", bounds.min[i], bounds.max[i],
-                            bounded ? penalty : std::nullopt});
+                            unit != nullptr ? read_string(*unit) : "", bounds.min[i], bounds.max[i]});
     }
     blocks.push_back(std::move(block));
   }

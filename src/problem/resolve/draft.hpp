@@ -39,7 +39,8 @@ struct Draft {
   std::unordered_map<const Value*, Id> numbers;  // the kData variable of each plain number
   std::map<std::pair<Id, bool>, Id> bounds;      // that of a variable's lower (false) or upper bound
 
-  int unknowns = 0;  // of algebraic rules, so far
+  std::vector<int> delays;  // by input: the longest that a formula has asked for
+  int unknowns = 0;         // of algebraic rules, so far
 
   Id add_datum(double value) {
     model.data.push_back(value);

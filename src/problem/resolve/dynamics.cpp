@@ -64,7 +64,7 @@ Dynamics build_dynamics(Draft& draft, Side side) {
   check_equation_targets(own, states, is_plant ? "state" : "controller state");
 
   Dynamics dynamics{read_integrator(own.find("integrator"))};
-  Equation first;
+  const Value* first_rate = nullptr;
   for (const Block& state : states) {
     const std::string& name = state.entry->key;
     const Equation shared = find_equation(draft.root, name);
@@ -75,21 +75,17 @@ Dynamics build_dynamics(Draft& draft, Side side) {
               fmt::format("{} has no equation for the state '{}'", role.subject, name),
               fmt::format("add one to [ode], [next], [{0}.ode] or [{0}.next]", section));
     }
-    if (first.formula == nullptr) first = equation;
-    if (equation.is_rate != first.is_rate) {
-      fail_at(equation.formula->key_place,
-              fmt::format("{} mixes rates and next values: {} and {}", role.subject, first.formula->label(),
-                          equation.formula->label()),
-              "its equations must be all 'ode' or all 'next'");
-    }
+    if (first_rate == nullptr && equation.is_rate) first_rate = equation.formula;
+    dynamics.held.insert(dynamics.held.end(), state.size(), !equation.is_rate);
     const Array value = evaluate(draft, *equation.formula, role, state.shape);
     dynamics.equations.insert(dynamics.equations.end(), value.elements.begin(), value.elements.end());
   }
-  if (!first.is_rate) {
+  if (first_rate == nullptr || std::ranges::count(dynamics.held, true) == 0) dynamics.held.clear();
+  if (first_rate == nullptr) {
     dynamics.integrator.method = Integrator::Method::kDiscrete;
   } else if (draft.root.find("sample_time") == nullptr) {
-    fail_at(first.formula->key_place,
-            fmt::format("{} is a rate, so the file needs a sample_time", first.formula->label()),
+    fail_at(first_rate->key_place,
+            fmt::format("{} is a rate, so the file needs a sample_time", first_rate->label()),
             "write sample_time = ... above the first table");
   }
   return dynamics;

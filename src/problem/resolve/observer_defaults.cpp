@@ -174,11 +174,11 @@ class DefaultsBuilder {
       sum = graph_.add(sum, square(graph_.divide(graph_.multiply(factor, slope.value),
                                                  of_rows[static_cast<std::size_t>(slope.row)])));
     };
-    const bool discrete = dynamics_.integrator.method == Integrator::Method::kDiscrete;
-    const Id duration = draft_.add_datum(kStepsToShow * (discrete ? 1 : model_.sample_time));
+    const Id steps = draft_.add_datum(kStepsToShow);
+    const Id duration = draft_.add_datum(kStepsToShow * model_.sample_time);
     for (const Element& slope :
          slopes_at_start({dynamics_.equations.begin(), dynamics_.equations.begin() + model_.shared_states}))
-      add_effect(slope, duration, sizes);
+      add_effect(slope, dynamics_.is_rate(static_cast<std::size_t>(slope.row)) ? duration : steps, sizes);
     for (const Element& slope : measured) add_effect(slope, graph_.constant(1), defaults_.measurement_sizes);
     for (auto i = static_cast<std::size_t>(model_.shared_states); i < sizes.size(); ++i) {
       const Id hinted = draft_.add_datum(hinted_size(i, known[i]));

@@ -80,9 +80,10 @@ class SiteChooser {
  public:
   SiteChooser(Model& model, const Dynamics& dynamics, const std::vector<Id>& measurements)
       : model_(model), drifts_(dynamics.equations), measurements_(measurements), columns_(model) {
-    for (std::size_t i = 0; i < drifts_.size() && dynamics.integrator.method == Integrator::Method::kDiscrete;
-         ++i)
-      drifts_[i] = model.graph.subtract(drifts_[i], model.graph.variable(kState, static_cast<int>(i)));
+    for (std::size_t i = 0; i < drifts_.size(); ++i) {
+      if (!dynamics.is_rate(i))
+        drifts_[i] = model.graph.subtract(drifts_[i], model.graph.variable(kState, static_cast<int>(i)));
+    }
     for (std::size_t i = 0; i < drifts_.size(); ++i) columns_.add(column({Site::kState, i}, true, true));
   }
 
@@ -199,13 +200,12 @@ std::vector<Disturbance> place_disturbances(Draft& draft, Dynamics& dynamics, st
       expression::rewrite(graph, dynamics.equations, [&](Id id, const expression::Node& /*node*/) {
         return disturbed.contains(id) ? disturbed.at(id) : kNoNode;
       });
-  const bool discrete = dynamics.integrator.method == Integrator::Method::kDiscrete;
   for (std::size_t i = 0; i < chosen.size(); ++i) {
     const auto [site, index] = chosen[i];
     if (site == Site::kReading) measurements[index] = graph.add(measurements[index], states[i]);
-    if (site == Site::kState && discrete)
+    if (site == Site::kState && !dynamics.is_rate(index))
       dynamics.equations[index] = graph.add(dynamics.equations[index], states[i]);
-    dynamics.equations.push_back(discrete ? states[i] : graph.constant(0));
+    dynamics.equations.push_back(dynamics.is_rate(dynamics.equations.size()) ? graph.constant(0) : states[i]);
   }
   return chosen;
 }

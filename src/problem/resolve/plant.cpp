@@ -54,6 +54,11 @@ std::vector<Id> build_initial(Draft& draft) {
       store(default_initial(draft, blocks[i], key, unbounded), blocks[i], initial);
     }
   }
+  const Model& model = draft.model;
+  const auto previous = std::span(initial).subspan(static_cast<std::size_t>(model.modelled_states()));
+  for (std::size_t slot = 0; slot < model.delays.size(); ++slot) {
+    if (model.delays[slot] > 1) previous[slot] = previous[model.newer_input(slot)];
+  }
   return initial;
 }
 

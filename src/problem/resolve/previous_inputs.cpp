@@ -13,10 +13,12 @@ using Names = std::set<std::string_view>;
 
 void collect_from_formulas(Draft& draft, const Value& value, Names& names) {
   for (const Value& item : value.items) collect_from_formulas(draft, item, names);
-  if (value.text.find("prev") == std::string::npos) return;
+  if (value.text.find("prev") == std::string::npos && value.text.find("delay") == std::string::npos) return;
   const expression::Syntax& syntax = syntax_of(draft, value);
   for (std::size_t call = 0; call < syntax.size(); ++call) {
-    if (syntax[call].kind != Term::Kind::kCall || syntax[call].text != "prev") continue;
+    if (syntax[call].kind != Term::Kind::kCall ||
+        (syntax[call].text != "prev" && syntax[call].text != "delay"))
+      continue;
     for (std::size_t i = expression::first_term(syntax, call); i < call; ++i) {
       if (syntax[i].kind == Term::Kind::kName) names.insert(syntax[i].text);
     }
@@ -50,6 +52,16 @@ void declare_previous_inputs(Draft& draft) {
       model.previous_inputs.push_back(static_cast<int>(i));
       model.states.push_back(model.inputs[i]);
       model.states.back().name = "prev(" + model.inputs[i].name + ")";
+      model.delays.push_back(1);
+    }
+  }
+  draft.delays.resize(model.inputs.size());
+  for (std::size_t i = 0; i < model.inputs.size(); ++i) {
+    for (int delay = 2; delay <= draft.delays[i]; ++delay) {
+      model.previous_inputs.push_back(static_cast<int>(i));
+      model.states.push_back(model.inputs[i]);
+      model.states.back().name = "delay(" + model.inputs[i].name + ", " + std::to_string(delay) + ")";
+      model.delays.push_back(delay);
     }
   }
 }

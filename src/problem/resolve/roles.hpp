@@ -28,6 +28,8 @@ constexpr Role kEpisodeStart{"the start time", Side::kPlant,
 constexpr Role kSignalFormula{"a signal", Side::kShared, kNotInDraws | bit(kSignal)};
 constexpr Role kMpcStage{"the controller", Side::kController, kReadsHiddenState};
 constexpr Role kMpcTerminal{"the controller's last node", Side::kController, kReadsHiddenState | bit(kInput)};
+constexpr Role kMpcBound{"a bound", Side::kController, bit(kState) | bit(kInput), true};
+constexpr Role kMpcPenalty{"a penalty", Side::kController, bit(kState) | bit(kInput)};
 constexpr Role kPolicy{"a policy", Side::kController, kReadsHiddenState | bit(kInput) | bit(kStage)};
 constexpr Role kPlantMeasurement{"a measurement", Side::kPlant, kNotInPlant | bit(kInput)};
 constexpr Role kModelMeasurement{"the controller's measurement", Side::kController, kPolicy.forbidden};

@@ -45,16 +45,16 @@ std::optional<Stamp> TimeColumn::stamp_of_row() const {
 }
 
 bool TimeColumn::read() {
-  const std::optional<double> number =
-      columns_.size() == 1 ? table_.number_if_any(columns_.front()) : std::nullopt;
+  const double number = columns_.size() == 1 ? table_.number_if_any(columns_.front()).value_or(NAN) : NAN;
+  const bool has_number = !std::isnan(number);
   const bool all_numbers = numbers_.size() == cells_.size();
   const bool all_stamps = stamps_.size() == cells_.size();
-  const std::optional<Stamp> stamp = all_stamps || !number ? stamp_of_row() : std::nullopt;
-  if (!number && !stamp) return false;
+  const std::optional<Stamp> stamp = all_stamps || !has_number ? stamp_of_row() : std::nullopt;
+  if (!has_number && !stamp) return false;
   const bool like_the_first =
       stamp && (stamps_.empty() ||
                 (stamp->order == Stamp::Order::kNoDate) == (stamps_.front().order == Stamp::Order::kNoDate));
-  if (all_numbers && number) numbers_.push_back(*number);
+  if (all_numbers && has_number) numbers_.push_back(number);
   if (all_stamps && like_the_first) stamps_.push_back(stamp.value_or(Stamp{}));
   cells_.push_back(cell());
   if (numbers_.size() < cells_.size() && stamps_.size() < cells_.size())

@@ -48,6 +48,7 @@ class CodeWriter {
   // Its place in the table of constants.
   int constant_index(Id id) { return constants_.index(id); }
 
+  int stage_constant_index(Id id) { return stage_constants_.index(id); }
   [[nodiscard]] const std::vector<Id>& constants() const { return constants_.nodes; }
   [[nodiscard]] const std::vector<Id>& stage_constants() const { return stage_constants_.nodes; }
 

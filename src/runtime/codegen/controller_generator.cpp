@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "runtime/codegen/observer_generator.hpp"
 #include "runtime/transcription/degree.hpp"
@@ -13,9 +14,17 @@ namespace {
 
 using expression::Op;
 using kernel::RowKind;
+using problem::kNoNode;
+using problem::Penalty;
 
 // The solver multiplies four slacks together, which must not overflow.
 constexpr double kLargestBound = 1e50;
+
+struct Bound {
+  Id level;
+  bool is_upper;
+  std::string description;
+};
 
 class ControllerWriter {
  public:
@@ -34,30 +43,106 @@ class ControllerWriter {
   }
 
  private:
-  void add_row(FunctionSpec& spec, Id residual, RowKind kind, std::optional<double> penalty,
+  // A penalty that is a formula weighs the row itself, so that the row's derivatives include it.
+  void add_row(FunctionSpec& spec, Id residual, RowKind kind, const std::optional<Penalty>& penalty,
                std::string description) {
+    if (penalty && penalty->factor != kNoNode)
+      residual = graph_.multiply(graph_.apply(Op::kMax, penalty->factor, graph_.constant(0)), residual);
     spec.outputs.push_back(residual);
-    spec.rows.push_back({penalty ? RowKind::kSoft : kind, reads_an_input(graph_, residual),
-                         penalty ? functions_.writer().constant_index(functions_.datum(*penalty)) : 0});
+    spec.rows.push_back(
+        {penalty ? RowKind::kSoft : kind, reads_an_input(graph_, residual),
+         penalty ? functions_.writer().constant_index(functions_.datum(penalty->number)) : 0});
     rows_.push_back(std::move(description));
   }
 
-  void add_bounds(FunctionSpec& spec, const problem::Quantity& quantity, Id variable, RowKind kind) {
-    const double room = kind == RowKind::kInputBound ? kernel::pinned_room(quantity.min, quantity.max) : 0;
-    if (std::isfinite(quantity.min)) {
-      add_row(spec,
-              graph_.subtract(functions_.datum(std::max(quantity.min - room, -kLargestBound)), variable),
-              kind, quantity.penalty, "the lower bound on " + quantity.name);
+  // The formulas, where there are any, take the place of the quantity's numbers.
+  std::vector<Bound> bounds_of(const problem::Quantity& quantity, const problem::BoundFormulas& formulas,
+                               double room = 0) {
+    std::vector<Bound> bounds;
+    if (formulas.min != kNoNode || std::isfinite(quantity.min)) {
+      bounds.push_back({formulas.min != kNoNode
+                            ? formulas.min
+                            : functions_.datum(std::max(quantity.min - room, -kLargestBound)),
+                        false, "the lower bound on " + quantity.name});
     }
-    if (std::isfinite(quantity.max)) {
-      add_row(spec, graph_.subtract(variable, functions_.datum(std::min(quantity.max + room, kLargestBound))),
-              kind, quantity.penalty, "the upper bound on " + quantity.name);
+    if (formulas.max != kNoNode || std::isfinite(quantity.max)) {
+      bounds.push_back({formulas.max != kNoNode
+                            ? formulas.max
+                            : functions_.datum(std::min(quantity.max + room, kLargestBound)),
+                        true, "the upper bound on " + quantity.name});
+    }
+    std::erase_if(bounds, [this](const Bound& bound) { return std::isinf(graph_[bound.level].value); });
+    return bounds;
+  }
+
+  Id excess(Id value, const Bound& bound) {
+    return bound.is_upper ? graph_.subtract(value, bound.level) : graph_.subtract(bound.level, value);
+  }
+
+  void add_input_bounds(FunctionSpec& spec) {
+    for (std::size_t i = 0; i < inputs_.size(); ++i) {
+      const problem::Quantity& input = model_.inputs[i];
+      for (const Bound& bound : bounds_of(input, {}, kernel::pinned_room(input.min, input.max)))
+        add_row(spec, excess(inputs_[i], bound), RowKind::kInputBound, std::nullopt, bound.description);
     }
   }
 
   void add_state_bounds(FunctionSpec& spec) {
-    for (std::size_t i = 0; i < static_cast<std::size_t>(model_.modelled_states()); ++i) {
-      add_bounds(spec, model_.states[i], states_[i], RowKind::kHard);
+    for (std::size_t i = 0; const problem::BoundFormulas& formulas : model_.mpc->bounds) {
+      for (const Bound& bound : bounds_of(model_.states[i], formulas))
+        add_row(spec, excess(states_[i], bound), RowKind::kHard, formulas.penalty, bound.description);
+      ++i;
+    }
+  }
+
+  // The states and inputs that can move this state within a step, by their places in w.
+  [[nodiscard]] std::set<int> influences(const problem::Dynamics& dynamics, int state) const {
+    std::set<int> found = {state};
+    std::vector<int> pending = {state};
+    while (!pending.empty()) {
+      const auto next = static_cast<std::size_t>(pending.back());
+      pending.pop_back();
+      if (next >= dynamics.equations.size() || !dynamics.is_rate(next)) continue;
+      for (const Id id : graph_.variables({&dynamics.equations[next], 1})) {
+        const expression::Node& node = graph_[id];
+        if (node.group != problem::kState && node.group != problem::kInput) continue;
+        const int place = node.index + (node.group == problem::kInput ? model_.controller_states() : 0);
+        if (found.insert(place).second) pending.push_back(place);
+      }
+    }
+    return found;
+  }
+
+  // See kernel/horizon/interior_rows.hpp. Where the last node has no bounds, the step before it has none.
+  void add_interior_bounds(FunctionSpec& spec, const problem::Dynamics& dynamics, std::size_t state) {
+    const problem::Mpc& mpc = *model_.mpc;
+    const Id zero = graph_.constant(0);
+    const Id applies = mpc.terminal_bounds ? graph_.constant(1)
+                                           : graph_.apply(Op::kLess, graph_.variable(problem::kStage, 0),
+                                                          functions_.datum(mpc.horizon - 1));
+    const std::set<int> columns = influences(dynamics, static_cast<int>(state));
+    const int stages = dynamics.integrator.stages;
+    for (const Bound& bound : bounds_of(model_.states[state], mpc.bounds[state])) {
+      const Id offset = graph_.apply(Op::kIf, applies, excess(zero, bound), graph_.constant(-1));
+      const int factor =
+          functions_.writer().stage_constant_index(bound.is_upper ? applies : graph_.negate(applies));
+      // The last point is the next node.
+      for (int point = 0; point + 1 < stages * dynamics.integrator.steps; ++point) {
+        for (const int column : columns) spec.further_entries.emplace_back(spec.outputs.size(), column);
+        add_row(spec, offset, RowKind::kHard, mpc.bounds[state].penalty,
+                bound.description + " between the samples");
+        spec.rows.back().at_first_stage = *columns.rbegin() >= model_.controller_states();
+        spec.rows.back().point = {static_cast<int>(state), point / stages, point % stages, factor};
+      }
+    }
+  }
+
+  void add_interior_bounds(FunctionSpec& spec, const problem::Dynamics& dynamics) {
+    for (std::size_t state = 0; state < dynamics.equations.size(); ++state) {
+      if (dynamics.is_rate(state)) add_interior_bounds(spec, dynamics, state);
+    }
+    for (const Id id : graph_.variables(dynamics.equations)) {
+      if (graph_[id].group == problem::kParameter) spec.further_parameters.push_back(id);
     }
   }
 
@@ -74,7 +159,7 @@ class ControllerWriter {
   void add_cost(FunctionSpec& spec, const NodeFunctions& node) {
     spec.outputs.push_back(node.cost);
     for (const Id hinge : node.hinges) {
-      add_row(spec, hinge, RowKind::kSoft, 1.0, "a term of the cost");
+      add_row(spec, hinge, RowKind::kSoft, Penalty{}, "a term of the cost");
       spec.rows.back().at_first_stage = true;
     }
   }
@@ -104,10 +189,10 @@ class ControllerWriter {
     kinks_ = mpc.kinks;
     FunctionSpec stage{"StageFunction", {}, functions_.with_inputs(states_), true, {}, second_order_};
     add_cost(stage, mpc.stage);
-    for (std::size_t i = 0; i < inputs_.size(); ++i)
-      add_bounds(stage, model_.inputs[i], inputs_[i], RowKind::kInputBound);
+    add_input_bounds(stage);
     add_state_bounds(stage);
     add_constraints(stage, mpc.stage.constraints, "constraints");
+    if (model_.mpc->bounds_between_samples) add_interior_bounds(stage, mpc.dynamics);
     FunctionSpec terminal{"TerminalFunction", {}, states_, true, {}, second_order_};
     add_cost(terminal, mpc.terminal);
     if (model_.mpc->terminal_bounds) add_state_bounds(terminal);
@@ -117,6 +202,9 @@ class ControllerWriter {
         functions_.add_dynamics("ModelDynamics", mpc.dynamics, stage.variables, second_order_);
     const bool quadratic = is_quadratic(mpc.dynamics.equations, stage, terminal);
     members += fmt::format("  static constexpr bool kIsQuadratic = {};\n", quadratic);
+    if (const Id holds = model_.mpc->holds_input; holds != kNoNode)
+      members += fmt::format("  static constexpr int kHoldsInput = {};\n",
+                             functions_.writer().stage_constant_index(holds));
     members += write_kinks(mpc.kinks, stage.variables);
     members += functions_.add_function("Stage", stage);
     return members + functions_.add_function("Terminal", terminal);

@@ -61,7 +61,9 @@ class StructWriter {
         weights_(variables_of(graph, kWeight, outputs_.size())),
         weight_steps_(variables_of(graph, kWeightStep, outputs_.size())),
         steps_(variables_of(graph, kStep, spec.variables.size())) {
-    for (const Id id : graph.variables(outputs_)) {
+    std::vector<Id> read = extended ? spec.further_parameters : std::vector<Id>{};
+    read.insert(read.end(), outputs_.begin(), outputs_.end());
+    for (const Id id : graph.variables(read)) {
       if (graph[id].group == problem::kParameter) parameters_.push_back(id);
     }
     std::ranges::sort(parameters_, {}, [&](Id id) { return graph[id].index; });
@@ -79,8 +81,9 @@ class StructWriter {
     for (std::size_t i = 0; i < outputs_.size(); ++i) first.push_back({fmt::format("f[{}]", i), outputs_[i]});
     const Statements values = finish(first);
     Statements second;
-    const std::string jacobian =
-        pattern(expression::jacobian(graph_, outputs_, variables), "J", !extended_, first);
+    std::string jacobian = pattern(expression::jacobian(graph_, outputs_, variables), "J", !extended_, first);
+    for (const auto& [row, column] : spec_.further_entries)
+      jacobian += fmt::format("{{{}, {}}}, ", row, column);
     const std::string hessian =
         spec_.jacobian_only
             ? ""
@@ -209,8 +212,9 @@ class StructWriter {
   void write_rows() {
     result_.text += "  struct Extended;\n  static constexpr Row kRow[] = {";
     for (const kernel::Row& row : spec_.rows) {
-      result_.text += fmt::format("{{RowKind({}), {}, {}}}, ", static_cast<int>(row.kind), row.at_first_stage,
-                                  row.penalty);
+      result_.text += fmt::format("{{RowKind({}), {}, {}, {{{}, {}, {}, {}}}}}, ", static_cast<int>(row.kind),
+                                  row.at_first_stage, row.penalty, row.point.state, row.point.step,
+                                  row.point.stage, row.point.factor);
     }
     result_.text += "{}};\n";
   }

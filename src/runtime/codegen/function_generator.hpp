@@ -18,6 +18,10 @@ struct FunctionSpec {
   bool with_extended = false;
   // Only jacobian() is written, and the function has no say in whether the kernel's loops are unrolled.
   bool jacobian_only = false;
+  // For rows that the kernel completes: the entries that it adds to the Jacobian, and the parameters that it
+  // adds derivatives by.
+  std::vector<std::pair<int, int>> further_entries;
+  std::vector<Id> further_parameters;
 };
 
 struct GeneratedFunction {

@@ -17,16 +17,27 @@ constexpr std::size_t kSmallRows = 32;
 // More would take the compiler hours.
 constexpr std::size_t kMostOperations = 1'000'000;
 
-std::string integrator_type(const Integrator& integrator) {
+std::string integrator_type(const Integrator& integrator, std::string_view rates) {
   switch (integrator.method) {
     case Integrator::Method::kRk4:
-      return fmt::format("Rk4<F, {}>", integrator.steps);
+      return fmt::format("Rk4<{}, {}>", rates, integrator.steps);
     case Integrator::Method::kRadau:
-      return fmt::format("Radau<F, {}, {}>", integrator.stages, integrator.steps);
+      return fmt::format("Radau<{}, {}, {}>", rates, integrator.stages, integrator.steps);
     case Integrator::Method::kDiscrete:
       break;
   }
   return "Discrete<F>";
+}
+
+std::string integrator_members(const problem::Dynamics& dynamics) {
+  constexpr std::string_view kAlias = "  template <class F>\n  using Integrator = ";
+  if (dynamics.held.empty()) return fmt::format("{}{};\n", kAlias, integrator_type(dynamics.integrator, "F"));
+  std::string held;
+  for (std::size_t i = 0; i < dynamics.equations.size(); ++i)
+    held += dynamics.is_rate(i) ? "false, " : "true, ";
+  return fmt::format(
+      "  struct Kinds {{\n    static constexpr bool kHeld[] = {{{}}};\n  }};\n{}Hybrid<F, Kinds, {}>;\n",
+      held, kAlias, integrator_type(dynamics.integrator, "RatesOf<F, Kinds>"));
 }
 
 }  // namespace
@@ -75,8 +86,7 @@ std::string FunctionSet::add_dynamics(const std::string& name, const problem::Dy
                                    .outputs = dynamics.equations,
                                    .variables = variables,
                                    .with_extended = with_extended}) +
-         fmt::format("  template <class F>\n  using Integrator = {};\n",
-                     integrator_type(dynamics.integrator));
+         integrator_members(dynamics);
 }
 
 }  // namespace gnmpc::runtime

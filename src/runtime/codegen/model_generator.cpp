@@ -13,17 +13,25 @@ using problem::Model;
 // The functions so far, and the controller that has these members.
 std::string assemble(FunctionSet& functions, int lanes, const std::string& members) {
   const Model& model = functions.model();
+  std::vector<int> inputs = model.previous_inputs;
+  std::vector<int> remembered = inputs;
+  for (std::size_t slot = 0; slot < inputs.size(); ++slot) {
+    if (model.delays[slot] > 1)
+      remembered[slot] = static_cast<int>(model.newer_input(slot)) - static_cast<int>(inputs.size());
+  }
+  // C++ has no empty arrays.
+  inputs.push_back(0);
+  remembered.push_back(0);
   return fmt::format(
       "using Lanes = Lanes{};\n\n{}struct Sizes {{\n  using V = Lanes;\n"
       "  static constexpr int kInputs = {}, kParameters = {}, kSignals = {}, kStageConstants = {};\n"
-      "  static constexpr int kPreviousInput[] = {{{}{}0}};\n}};\n\n"
+      "  static constexpr int kPreviousInput[] = {{{}}}, kRemembered[] = {{{}}};\n}};\n\n"
       "struct ControllerModel : Sizes {{\n  static constexpr int kStates = {};\n{}}};\n\n"
       "using Controller = {}<ControllerModel, {}>;\n\n",
       lanes, functions.writer().solvers() + functions.text(), model.inputs.size(), model.parameters.size(),
-      model.signals.size(), functions.writer().stage_constants().size(),
-      fmt::join(model.previous_inputs, ", "), model.previous_inputs.empty() ? "" : ", ",
-      model.controller_states(), members, model.mpc ? "MpcController" : "ExplicitPolicy",
-      functions.second_order());
+      model.signals.size(), functions.writer().stage_constants().size(), fmt::join(inputs, ", "),
+      fmt::join(remembered, ", "), model.controller_states(), members,
+      model.mpc ? "MpcController" : "ExplicitPolicy", functions.second_order());
 }
 
 // The body of a function of an exported controller, which computes what the host otherwise would.

@@ -4,6 +4,7 @@
 
 #include "kernel/adaptive_call.hpp"
 #include "runtime/codegen/model_generator.hpp"
+#include "runtime/transcription/mpc_functions.hpp"
 #include "runtime/transcription/switches.hpp"
 #include "runtime/transcription/typical_sizes.hpp"
 
@@ -31,12 +32,19 @@ std::string add_plant_dynamics(FunctionSet& functions, const std::vector<Id>& va
     const Scales scales = solver_scales(model);
     std::vector<Id> sizes;
     for (const double size : scales.plant_scale) sizes.push_back(functions.datum(size));
-    switched = find_switches(functions.graph(), dynamics.equations,
+    std::vector<Id> held;
+    for (std::size_t i = 0; i < dynamics.equations.size(); ++i) {
+      if (!dynamics.is_rate(i)) held.push_back(variables[i]);
+    }
+    switched = find_switches(functions.graph(), rates_of(functions.graph(), dynamics),
                              {.states = std::span(variables).first(dynamics.equations.size()),
+                              .held = held,
                               .sizes = sizes,
                               .first_side = static_cast<int>(model.plant.draws.size()),
                               .chatter_rate = functions.datum(kernel::kFastestChatter / model.sample_time)});
-    dynamics.equations = switched.rates_with_kinks;
+    for (std::size_t i = 0; i < dynamics.equations.size(); ++i) {
+      if (dynamics.is_rate(i)) dynamics.equations[i] = switched.rates_with_kinks[i];
+    }
   }
   std::string orders;
   for (const Switch& each : switched.switches) orders += fmt::format("{}, ", each.second_order);

@@ -52,7 +52,9 @@ double solver_bytes(const problem::Model& model, int lanes, bool second_order) {
   double doubles = integrator_doubles(model.plant.dynamics, size, true) + 4 * size * size;
   if (second_order) doubles += 2 * (inputs + 1) * extended * extended;
   if (model.mpc) {
-    const double rows = count_bounds(model.states) + count_bounds(model.inputs) +
+    const problem::Integrator& integrator = model.mpc->dynamics.integrator;
+    const int points = model.mpc->bounds_between_samples ? integrator.stages * integrator.steps : 1;
+    const double rows = points * count_bounds(model.states) + count_bounds(model.inputs) +
                         static_cast<double>(model.mpc->constraints.size());
     double node = 4 * size * size + rows * (size + 10) + (3 + inputs) * (5 * size + 2 * rows) +
                   integrator_doubles(model.mpc->dynamics, size, false);

@@ -78,7 +78,8 @@ bool moves_within_a_step(const Graph& graph, Id root, const problem::Dynamics& d
   return std::ranges::any_of(graph.variables({&root, 1}), [&](Id id) {
     const expression::Node& node = graph[id];
     return node.group == problem::kTime ||
-           (node.group == problem::kState && node.index < std::ssize(dynamics.equations));
+           (node.group == problem::kState && node.index < std::ssize(dynamics.equations) &&
+            dynamics.is_rate(static_cast<std::size_t>(node.index)));
   });
 }
 
@@ -88,7 +89,7 @@ void list_kinks(Graph& graph, const Smoothed& smoothed, const Origins& origins, 
   const std::vector<Id> in_dynamics = graph.reachable(mpc.dynamics.equations);
   const std::vector<Id> at_stage = graph.reachable(slots_of(mpc.stage).read());
   const std::vector<Id> at_end = graph.reachable(slots_of(mpc.terminal).read());
-  const bool has_rates = mpc.dynamics.integrator.method != problem::Integrator::Method::kDiscrete;
+  const std::vector<Id> in_rates = graph.reachable(rates_of(graph, mpc.dynamics));
   std::unordered_map<Id, Id> renumbered;
   const auto signal = [&](std::size_t kink, kernel::KinkSlot slot) {
     return graph.variable(problem::kSignal, kernel::kink_signal(first_signal, static_cast<int>(kink), slot));
@@ -98,8 +99,7 @@ void list_kinks(Graph& graph, const Smoothed& smoothed, const Origins& origins, 
     const auto is_in = [&](const std::vector<Id>& nodes) {
       return std::ranges::binary_search(nodes, kink.mark);
     };
-    const bool between_nodes =
-        has_rates && is_in(in_dynamics) && moves_within_a_step(graph, kink.argument, mpc.dynamics);
+    const bool between_nodes = is_in(in_rates) && moves_within_a_step(graph, kink.argument, mpc.dynamics);
     const kernel::KinkUse use{kink.kind,     is_in(in_dynamics), is_in(at_stage),
                               is_in(at_end), between_nodes,      graph[kink.node].op == Op::kRamp};
     if (!use.in_dynamics && !use.at_stage && !use.at_end) continue;
@@ -116,6 +116,14 @@ void list_kinks(Graph& graph, const Smoothed& smoothed, const Origins& origins, 
 }
 
 }  // namespace
+
+std::vector<Id> rates_of(Graph& graph, const problem::Dynamics& dynamics) {
+  std::vector<Id> rates = dynamics.equations;
+  for (std::size_t i = 0; i < rates.size(); ++i) {
+    if (!dynamics.is_rate(i)) rates[i] = graph.constant(0);
+  }
+  return rates;
+}
 
 MpcFunctions transcribe_mpc(Graph& graph, const problem::Model& model) {
   const problem::Mpc& written = *model.mpc;

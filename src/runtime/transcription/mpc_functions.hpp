@@ -30,6 +30,9 @@ struct MpcFunctions {
   std::vector<MpcKink> kinks;
 };
 
+// The equations, with 0 in the place of each next value.
+std::vector<problem::Id> rates_of(expression::Graph& graph, const problem::Dynamics& dynamics);
+
 // `graph` must have begun as a copy of the model's.
 MpcFunctions transcribe_mpc(expression::Graph& graph, const problem::Model& model);
 

@@ -129,7 +129,8 @@ class Smoother {
       case Op::kIf:
         return continuous_.contains(id) ? blend(id, b, c) : kNoNode;
       default:
-        if (!is_comparison(node) || only_squared) return kNoNode;
+        // A comparison of a value with itself only tests for NaN.
+        if (!is_comparison(node) || only_squared || a == b) return kNoNode;
         add_kink(KinkKind::kJump, id, graph_.subtract(b, a));
         return result_.kinks.back().mark = graph_.apply(node.op, a, b);
     }

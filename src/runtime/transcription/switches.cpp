@@ -83,7 +83,8 @@ class SwitchFinder {
       const Node& node = graph_[next];
       const auto operands = node.arguments().subspan(node.op == Op::kIf ? 1 : 0);
       moves_.push_back(node.op == Op::kVariable
-                           ? next == time_ || std::ranges::count(variables_.states, next) > 0
+                           ? next == time_ || std::ranges::count(variables_.states, next) >
+                                                  std::ranges::count(variables_.held, next)
                            : !compares(node.op) && node.op != Op::kWholePart &&
                                  std::ranges::any_of(operands, [&](Id operand) {
                                    return moves_[static_cast<std::size_t>(operand)];

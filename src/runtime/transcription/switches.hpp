@@ -28,6 +28,7 @@ struct SwitchedRates {
 
 struct IntegrationVariables {
   std::span<const expression::Id> states;  // one per rate
+  std::span<const expression::Id> held;    // those among them that only change between the steps
   std::span<const expression::Id> sizes;   // a guess at the size of each
   int first_side;                          // switch k's side is the draw with this index plus k
   expression::Id chatter_rate;             // kernel::kFastestChatter over the sample time

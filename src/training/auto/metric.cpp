@@ -50,18 +50,12 @@ ParameterMetric::ParameterMetric(const problem::Model& model) : model_(model), g
     add_row(Kind::kTerminalCost, mpc->terminal_cost);
   }
   if (const problem::Dynamics* dynamics = model.controller_dynamics()) {
-    const bool discrete = dynamics->integrator.method == problem::Integrator::Method::kDiscrete;
     for (std::size_t i = 0; i < dynamics->equations.size(); ++i) {
       const Id equation = dynamics->equations[i];
-      add_row(Kind::kEquation, discrete ? graph_.subtract(equation, variables[i]) : equation);
+      add_row(Kind::kEquation, dynamics->is_rate(i) ? equation : graph_.subtract(equation, variables[i]));
     }
   }
-  if (const auto& mpc = model.mpc) {
-    for (const auto* constraints : {&mpc->constraints, &mpc->terminal_constraints}) {
-      for (const problem::Constraint& constraint : *constraints)
-        add_row(Kind::kConstraint, constraint.residual);
-    }
-  }
+  if (model.mpc) add_limits(*model.mpc);
   if (model.observer) add_observer(*model.observer);
 
   const std::vector<Id> parameters = variables_of(graph_, problem::kParameter, model.parameters.size());
@@ -86,6 +80,29 @@ ParameterMetric::ParameterMetric(const problem::Model& model) : model_(model), g
   for (auto& [row, yardstick] : yardsticks_) {
     formulas_.push_back(yardstick);
     yardstick = static_cast<Id>(formulas_.size() - 1);
+  }
+}
+
+// A penalty is measured by itself.
+void ParameterMetric::add_limits(const problem::Mpc& mpc) {
+  const auto add_penalty = [this](const std::optional<problem::Penalty>& penalty) {
+    if (!penalty || penalty->factor == problem::kNoNode) return;
+    yardsticks_.emplace_back(kinds_.size(), penalty->factor);
+    add_row(Kind::kTuning, penalty->factor);
+  };
+  for (const auto* constraints : {&mpc.constraints, &mpc.terminal_constraints}) {
+    for (const problem::Constraint& constraint : *constraints) {
+      add_row(Kind::kConstraint, constraint.residual);
+      add_penalty(constraint.penalty);
+    }
+  }
+  for (int state = 0; const auto& [min, max, penalty] : mpc.bounds) {
+    const Id variable = graph_.variable(problem::kState, state++);
+    for (const Id bound : {min, max}) {
+      if (bound != problem::kNoNode && !graph_.is_constant(bound))
+        add_row(Kind::kConstraint, graph_.subtract(variable, bound));
+    }
+    add_penalty(penalty);
   }
 }
 

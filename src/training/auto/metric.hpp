@@ -33,6 +33,7 @@ class ParameterMetric {
   };
 
   void add_row(Kind kind, problem::Id formula);
+  void add_limits(const problem::Mpc& mpc);
   void add_observer(const problem::Observer& observer);
   [[nodiscard]] Statistics sample(std::span<const double> parameters, const Trajectories& trajectories) const;
   [[nodiscard]] std::vector<double> spreads(const Statistics& statistics) const;
