@@ -134,7 +134,7 @@ def test_the_saved_file_runs_in_the_command_line(tmp_path: Path) -> None:
 
 
 def test_the_tutorial_runs_and_improves_its_controller(
-    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch, capsys: pytest.CaptureFixture[str]
 ) -> None:
     page = (Path(__file__).parents[2] / "docs" / "do-mpc.md").read_text()
     monkeypatch.chdir(tmp_path)
@@ -143,6 +143,7 @@ def test_the_tutorial_runs_and_improves_its_controller(
         exec(block, names)
     assert abs(names["before"] - 1) > 0.1
     assert abs(names["after"] - 1) < 0.02
+    assert "The import agrees with do-mpc" in capsys.readouterr().out
 
 
 def lag(
