@@ -100,8 +100,9 @@ bool check_derivatives_exist(const Subject& subject, CheckResult& result) {
     return false;
   }
   for (const std::string& warning : loop->warnings) {
-    const bool has_own_finding = warning.find("solves failed") != std::string::npos ||
-                                 std::ranges::count(subject.model().warnings, warning) > 0;
+    const bool has_own_finding =
+        warning.find("solves failed") != std::string::npos ||
+        std::ranges::count(subject.model().warnings, warning, &problem::FileWarning::text) > 0;
     if (!has_own_finding)
       result.findings.push_back(loop_finding(Severity::kWarning, subject.model(), warning));
   }

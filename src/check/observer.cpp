@@ -126,7 +126,7 @@ void check_error_growth(const problem::Model& model, const std::vector<Study>& s
     add_finding(Severity::kWarning, model, median.states,
                 "the observer never corrects an error in the estimate of ", "", remedy, result);
   } else {
-    result.passed.push_back(fmt::format("the observer is stable: its slowest error shrinks by {:.2g}% a step",
+    result.passed.push_back(fmt::format("the observer is stable: its slowest error shrinks by {:.3g}% a step",
                                         100 * (1 - median.growth)));
   }
 }

@@ -12,10 +12,9 @@ namespace gnmpc::checks {
 void check_signals(const problem::Model& model, const rollout::Episodes& episodes, CheckResult& result) {
   // A logger's clock is off by less than this share of a step.
   constexpr double kSameSpacing = 0.05;
-  for (const std::string& warning : model.warnings) {
+  for (const auto& [check, warning] : model.warnings) {
     const std::size_t end = warning.rfind(". ");
-    result.findings.push_back(
-        {Severity::kWarning, "signals", warning.substr(0, end), warning.substr(end + 2)});
+    result.findings.push_back({Severity::kWarning, check, warning.substr(0, end), warning.substr(end + 2)});
   }
   // Of so many drawn starts, the latest is within a thousandth of the end of their range.
   constexpr std::int64_t kStartsDrawn = 1000;

@@ -5,8 +5,6 @@
 
 #include "expression/derivatives.hpp"
 
-// Both searches are at most as deep as there are equations.
-// NOLINTBEGIN(misc-no-recursion)
 namespace gnmpc::expression {
 namespace {
 
@@ -99,4 +97,3 @@ EquationOrder order_equations(Graph& graph, std::span<const Id> residuals, std::
 }
 
 }  // namespace gnmpc::expression
-// NOLINTEND(misc-no-recursion)

@@ -51,7 +51,7 @@ constexpr std::array kOperations = {
     Operation{Op::kAbs, "abs", 1, false, [](D a, D, D) { return std::abs(a); }},
     Operation{Op::kMin, "min", 2, false, smaller},
     Operation{Op::kMax, "max", 2, false, larger},
-    Operation{Op::kRamp, "ramp", 2, false, [](D a, D, D) { return larger(a, 0, 0); }},
+    Operation{Op::kRamp, "ramp", 3, false, [](D a, D, D) { return larger(a, 0, 0); }},
     Operation{Op::kWholePart, "floor", 1, false, [](D a, D, D) { return std::floor(a); }},
     Operation{Op::kOutweighs, "outweighs", 2, false,
               [](D a, D b, D) { return std::abs(a) > std::abs(b) ? 1.0 : 0.0; }},

@@ -45,7 +45,7 @@ enum class Op : std::uint8_t {
   kMax,
   // No formula can name the rest.
   // max(a, 0) at a table's knot: the solver rounds it off, and integrators pass over it. At an end, b is a
-  // short way outwards, and elsewhere 0.
+  // short way outwards, and elsewhere 0. The rounding may reach as far as c.
   kRamp,
   kWholePart,  // the floor, where its jump cancels or is a comparison's too
   kOutweighs,  // |a| > |b|, for the choice of a pivot

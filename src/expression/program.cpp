@@ -6,8 +6,6 @@
 #include "kernel/algebra/roots.hpp"
 #include "kernel/simd/lookup.hpp"
 
-// A program holds those of its equations, and they hold no others.
-// NOLINTBEGIN(misc-no-recursion)
 namespace gnmpc::expression {
 namespace {
 
@@ -103,4 +101,3 @@ void Program::find_roots(ListReader& reader) {
 }
 
 }  // namespace gnmpc::expression
-// NOLINTEND(misc-no-recursion)

@@ -12,7 +12,16 @@ namespace gnmpc::expression {
 namespace {
 
 // What is remembered of a table, in Graph::remember().
-enum TablePart : Id { kKnots, kInnerKnots, kMidpoints, kInverseSpacings, kOutwards, kValues, kSplineValues };
+enum TablePart : Id {
+  kKnots,
+  kInnerKnots,
+  kMidpoints,
+  kInverseSpacings,
+  kOutwards,
+  kReaches,
+  kValues,
+  kSplineValues
+};
 
 // The value at one knot, and the shares of its neighbours' differences from it.
 struct LinearCell {
@@ -120,6 +129,10 @@ class Lookup {
       derived.assign(last + 1, 0);
       derived.front() = 0.5 * (xs[0] - xs[1]);
       derived.back() = 0.5 * (xs[last] - xs[last - 1]);
+    } else if (part == kReaches) {  // to the nearer midpoint
+      for (std::size_t i = 0; i <= last; ++i)
+        derived[i] =
+            0.5 * std::min(i > 0 ? xs[i] - xs[i - 1] : HUGE_VAL, i < last ? xs[i + 1] - xs[i] : HUGE_VAL);
     }
     return derived;
   }
@@ -178,7 +191,8 @@ class Lookup {
   LinearCell linear_cell(std::size_t axis, Id x) {
     const Id knot = graph_.apply(Op::kLocate, axis_table(axis, kMidpoints), x);
     const Id distance = graph_.subtract(x, element(axis_table(axis, kKnots), knot));
-    const Id beyond = graph_.apply(Op::kRamp, distance, element(axis_table(axis, kOutwards), knot));
+    const Id outwards = element(axis_table(axis, kOutwards), knot);
+    const Id beyond = graph_.apply(Op::kRamp, distance, outwards, element(axis_table(axis, kReaches), knot));
     const Id inverse_spacings = axis_table(axis, kInverseSpacings);
     return {knot, graph_.multiply(graph_.subtract(beyond, distance), element(inverse_spacings, knot)),
             graph_.multiply(beyond, element(inverse_spacings, knot, 1))};
@@ -204,9 +218,10 @@ class Lookup {
 
   CubicCell cubic_cell(std::size_t axis, Id x) {
     const Id table = axis_table(axis, kKnots);
+    const Id span = graph_.subtract(knots(axis).back(), knots(axis).front());
     const auto beyond = [&](std::size_t knot) {
       const Id outwards = element(axis_table(axis, kOutwards), graph_.constant(static_cast<double>(knot)));
-      return graph_.apply(Op::kRamp, graph_.subtract(x, knots(axis)[knot]), outwards);
+      return graph_.apply(Op::kRamp, graph_.subtract(x, knots(axis)[knot]), outwards, span);
     };
     const Id from_first = beyond(0);
     x = graph_.add(knots(axis).front(), graph_.subtract(from_first, beyond(knots(axis).size() - 1)));

@@ -24,7 +24,7 @@ FitResult empty_result(const problem::Model& model, std::span<const problem::Log
                   .emplace_back(
                       ParameterBlock{block.name, block.shape, offset, expression::element_count(block.shape)})
                   .size;
-  result.warnings = model.warnings;
+  for (const problem::FileWarning& warning : model.warnings) result.warnings.push_back(warning.text);
   for (const problem::Log& log : logs) {
     result.warnings.insert(result.warnings.end(), log.warnings.begin(), log.warnings.end());
     std::vector<std::uint32_t> lines;

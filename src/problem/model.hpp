@@ -233,6 +233,13 @@ struct SolvedRules {
   std::vector<Id> values;
 };
 
+struct FileWarning {
+  std::string check;  // the one of `gnmpc check` that shows it
+  std::string text;   // its last sentence is the advice
+
+  bool operator==(const FileWarning&) const = default;
+};
+
 struct LogTable;
 
 struct Model {
@@ -270,7 +277,7 @@ struct Model {
   std::vector<std::size_t> trained;        // the parameters that training may change, in order
   std::vector<UnusedName> unused_names;
   std::vector<std::string> notes;     // what was done to read the signals' files
-  std::vector<std::string> warnings;  // about those files, and keys that do nothing
+  std::vector<FileWarning> warnings;  // about those files, and keys that do nothing
   std::vector<Formula> nonsmooth_formulas;
   std::vector<SolvedRules> rules;
 

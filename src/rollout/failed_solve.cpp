@@ -51,6 +51,7 @@ std::string name_kink(const Model& model, const runtime::MpcKink& kink) {
 }
 
 std::string_view reformulation(kernel::KinkUse use) {
+  if (use.is_knot) return "Give the controller a smoother table: spline() has no corners but at its ends";
   if (use.kind == KinkKind::kCorner && !use.in_dynamics) {
     return "Where the cost or a constraint wants max(a, b) small, put a new input t in its place, with the "
            "constraints t >= a and t >= b; abs(x) is max(x, -x). Or smooth the kink, with "

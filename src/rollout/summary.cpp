@@ -116,7 +116,7 @@ Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tall
   evaluation.solver_iterations = tally.counts.solver_iterations;
   evaluation.failures = explain_failures(kernel, request, tally);
   evaluation.warnings = find_warnings(evaluation, request, std::move(tally.gradient_norms));
-  evaluation.warnings.insert(evaluation.warnings.end(), model.warnings.begin(), model.warnings.end());
+  for (const problem::FileWarning& warning : model.warnings) evaluation.warnings.push_back(warning.text);
   return evaluation;
 }
 

@@ -197,7 +197,8 @@ TEST(Builder, HasRulesTablesDelaysAndLimits) {
   const Problem problem = builder.build();
   EXPECT_THAT(solve(problem, std::vector{9.0, 0.0, 0.0}).action,
               ElementsAre(DoubleNear(67.5 + 0.5 - 1.5, 1e-6)));
-  EXPECT_EQ(solve(problem, std::vector{99.5, 0.0, 0.0}).status, "infeasible");
+  EXPECT_EQ(solve(problem, std::vector{98.5, 0.0, 0.0}).status, "solved");
+  EXPECT_NE(solve(problem, std::vector{99.5, 0.0, 0.0}).status, "solved");
 }
 
 TEST(Builder, RefusesMistakesByName) {

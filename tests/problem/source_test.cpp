@@ -56,7 +56,7 @@ TEST(Source, StatesComeInFileOrderThenPreviousInputsThenHiddenStates) {
 TEST(Source, ExtendingMergesInlineTablesAndPutsNewKeysLast) {
   const Model chain = example("chain-large").build();
   EXPECT_EQ(chain.parameters.size(), 321);
-  EXPECT_EQ(chain.states[19].penalty, 100);
+  EXPECT_EQ(chain.mpc->bounds[19].penalty->number, 100);
   EXPECT_EQ(chain.parameters.back().name, "P[5, 39]");
   EXPECT_EQ(example("cstr-high").build().parameters[2].name, "theta_k0_bc");
 }
@@ -81,7 +81,7 @@ TEST(Source, AVectorRuleGivesOneResidualPerElement) {
       example("lti", {"mpc.constraints.low=x >= [1, 2]", "mpc.constraints.low.penalty=5"}).build();
   const std::vector<Constraint>& rules = model.mpc->constraints;
   ASSERT_THAT(names(rules), ElementsAre("low[0]", "low[1]"));
-  EXPECT_EQ(rules[1].penalty, 5);
+  EXPECT_EQ(rules[1].penalty->number, 5);
   EXPECT_THAT(run(model, {rules[0].residual, rules[1].residual}, {4, 0}), ElementsAre(-3, 2));
 }
 

@@ -189,3 +189,18 @@ def test_each_side_may_have_its_own_rule():
     """)
     loop = gnmpc.evaluate(problem, trajectories=True, episodes=1, steps=1).trajectories
     assert_allclose([loop["reward"][0, 0], loop["u"][0, 0]], [-3, -6])
+
+
+def test_a_definition_that_replaces_a_variable_may_read_it():
+    problem = formulas(["z"], ["x"], 'algebraic.z = "z^3 == x"\n[plant.define]\nz = "2 * z"')
+    problem = problem.with_settings({"plant.reward": "z", "plant.initial.x": 27})
+    loop = gnmpc.evaluate(problem, trajectories=True, episodes=1, steps=1).trajectories
+    assert_allclose([loop["reward"][0, 0], loop["out0"][0, 0]], [6, 3])
+
+
+def test_bounds_on_a_linear_rule_are_not_dropped_in_silence():
+    problem = formulas(["z"], ["x"], 'algebraic.z = { rule = "2 * z == x", max = 1 }')
+    with pytest.warns(Warning, match="the min and max of 'z' do nothing"):
+        gnmpc.evaluate(
+            problem.with_settings({"plant.reward": "z", "plant.initial.x": 9}), episodes=1, steps=1
+        )

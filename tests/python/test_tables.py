@@ -89,11 +89,40 @@ BY_HAND = {
 }
 
 
+@pytest.mark.slow
 def test_an_mpc_with_tables_equals_one_with_their_kinks_written_out():
     problem, twin = (gnmpc.loads(VALVE.format(**formulas)) for formulas in (TABLES, BY_HAND))
     lifts = gnmpc.evaluate(problem, trajectories=True).trajectories["lift"]
     assert np.mean(np.abs(lifts - 0.5) < 1e-6) > 0.02, "some optima should lie on a knot"
     assert_same_closed_loop(problem, twin, tolerance=1e-5)
+
+
+@pytest.mark.parametrize("knots", [12, pytest.param(2000, marks=pytest.mark.slow)])
+def test_a_table_of_a_state_in_the_cost_is_solved_from_anywhere(knots):
+    xs = np.linspace(-1.5, 1.5, knots)
+    problem = gnmpc.loads(f"""
+        states.x = {{ size = 2 }}
+        inputs.u = {{ min = -1, max = 1 }}
+        define.xs = {xs.tolist()}
+        next.x = "[0.6 * x[0] + 0.4 * u, 0.6 * x[1] + 0.4 * x[0]]"
+        mpc = {{ horizon = 12, stage_cost = "(x[1] - 0.5)^2 + 0.01 * u^2 + interp(x[0] - 0.3, xs, xs^2)" }}
+    """)
+
+    def cost(x, inputs):
+        total = 0
+        for u in inputs:
+            total += (x[1] - 0.5) ** 2 + 0.01 * u**2 + np.interp(x[0] - 0.3, xs, xs**2)
+            x = [0.6 * x[0] + 0.4 * u, 0.6 * x[1] + 0.4 * x[0]]
+        return total
+
+    random = np.random.default_rng(3)
+    starts = random.uniform(-1, 1, (40, 2))
+    for start, found in zip(starts, gnmpc.solve_batch(problem, starts), strict=True):
+        assert found.solved, found.message
+        plan = found.planned_inputs.ravel()
+        assert found.cost == pytest.approx(cost(start, plan), rel=1e-8)
+        nearby = np.clip(plan + 1e-4 * random.normal(size=(30, 12)), -1, 1)
+        assert min(cost(start, other) for other in nearby) > found.cost - 1e-9
 
 
 def test_a_table_that_ends_at_a_bound_does_not_hold_the_plan_there():

@@ -27,7 +27,7 @@ ode = { p = "v", v = ")toml" +
                              model.graph.variable(problem::kState, 1)};
   const std::array sizes = {model.graph.constant(1), model.graph.constant(1)};
   return find_switches(model.graph, model.plant.dynamics.equations,
-                       {states, sizes, 0, model.graph.constant(50)});
+                       {states, {}, sizes, 0, model.graph.constant(50)});
 }
 
 // Jumps, kinks and roots.

@@ -94,8 +94,11 @@ class Rewriter {
     for (auto* constraints : {&mpc.constraints, &mpc.terminal_constraints}) {
       for (problem::Constraint& constraint : *constraints) {
         constraint.residual = read(constraint.residual);
-        if (constraint.penalty) *constraint.penalty *= notation_.cost;
+        if (constraint.penalty) constraint.penalty->number *= notation_.cost;
       }
+    }
+    for (std::size_t i = 0; i < mpc.bounds.size(); ++i) {
+      if (mpc.bounds[i].penalty) mpc.bounds[i].penalty->number *= notation_.cost / notation_.state_units[i];
     }
   }
 
@@ -117,7 +120,6 @@ class Rewriter {
   void rewrite_bounds(problem::Quantity& quantity, double origin, double unit, std::size_t number) const {
     quantity.min = origin + unit * quantity.min;
     quantity.max = origin + unit * quantity.max;
-    if (quantity.penalty) *quantity.penalty *= notation_.cost / unit;
     const double far = notation_.no_bound * std::max(unit, 1.0);
     if (number % 2 == 0 && std::isinf(quantity.max)) quantity.max = std::max(origin, 0.0) + far;
     if (number % 2 == 1 && std::isinf(quantity.min)) quantity.min = std::min(origin, 0.0) - far;

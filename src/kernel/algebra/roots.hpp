@@ -142,7 +142,7 @@ void solve_with_pivoting(int n, V* a, V* b, V* sizes) {
   }
 }
 
-// Newton's method on n ≤ kCapacity equations, with steps halved until the residuals fall.
+// Newton's method on n ≤ kCapacity equations, with steps shortened until the residuals fall.
 template <int kCapacity, class V>
 class DampedNewton {
  public:
@@ -150,13 +150,16 @@ class DampedNewton {
 
   template <class Evaluate>
   void run(Mask<V> running, const Evaluate& evaluate, V* roots) {
-    constexpr double kLeastShare = 1e-6;
+    constexpr double kLeastShare = 1e-5;
+    // A solver that has strayed asks for many roots that do not exist, so giving up must be cheap.
+    constexpr double kMostSetbacks = 24;
     for (int i = 0; i < n_; ++i) {
       z_[i] = within(guess_[i], low_[i], high_[i]);
       roots[i] = splat<V>(__builtin_nan(""));
     }
     Mask<V> fresh = every_lane<V>();
     V share{};
+    V setbacks{};
     Probes<V> probes;
     for (int iteration = 0; iteration < kRootIterations && any(running); ++iteration) {
       evaluate(z_, out_);
@@ -167,10 +170,11 @@ class DampedNewton {
       for (int i = 0; i < n_; ++i) assign(found, roots[i], has_step ? z_[i] + step_[i] : z_[i]);
       running = running && !found;
       keep(accepted && has_step);
-      share = accepted && has_step ? splat<V>(1) : 0.5 * share;
+      share = accepted && has_step ? splat<V>(1) : 0.25 * share;
+      setbacks += share < 1 ? splat<V>(1) : V{};
       fresh = (fresh && !has_step) || share < kLeastShare;
       probes.advance(fresh);
-      running = running && !probes.are_spent();
+      running = running && !probes.are_spent() && setbacks <= kMostSetbacks;
       for (int i = 0; i < n_; ++i)
         assign(running, z_[i], fresh ? probes.point(guess_[i], low_[i], high_[i], i) : along_step(i, share));
     }

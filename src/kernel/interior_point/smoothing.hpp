@@ -26,14 +26,6 @@ constexpr double least_smoothing() {
 template <class M>
 constexpr double kLeastSmoothing = least_smoothing<M>();
 
-template <class M>
-constexpr bool has_knots() {
-  for (int i = 0; i < kKinks<M>; ++i) {
-    if (M::kKinkUse[i].is_knot) return true;
-  }
-  return false;
-}
-
 // Writes every node's widths, in all lanes.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] void write_widths(Horizon<M>& horizon, V smoothing, double margin = kRootMargin) {
@@ -74,6 +66,33 @@ void each_kink(Horizon<M>& horizon, const Change& change, const Visit& visit) {
   }
 }
 
+template <class M>
+constexpr bool has_knots() {
+  for (int i = 0; i < kKinks<M>; ++i) {
+    if (M::kKinkUse[i].is_knot) return true;
+  }
+  return false;
+}
+
+// The distance from the nearest knot is a sawtooth, so only its slope shows what a unit does.
+template <class M, class V>
+void measure_knots(Horizon<M>& horizon, V* sizes) {
+  using F = typename M::Kinks;
+  for (int k = 0; k < horizon.length; ++k) {
+    V arguments[F::kOutputs];
+    V saved[extent(F::kSaved)];
+    F::jacobian(horizon.context(horizon.stages[k], k), horizon.stages[k].iterate.w, arguments,
+                horizon.kink_jacobian, saved);
+    for (int i = 0; i < F::kOutputs; ++i) {
+      for (const int j : F::kJacobian.row[i]) {
+        const V change =
+            abs(entry<F::kJacobian>(horizon.kink_jacobian, i, j)) * horizon.scaling.kink_units[j];
+        if (M::kKinkUse[i].is_knot) assign(is_finite(change), sizes[i], max(change, sizes[i]));
+      }
+    }
+  }
+}
+
 // Each kink's size is the most that a unit of one variable changes its argument. Until there are `units`, the
 // argument itself and the variables' ranges must do. Returns the lanes in which a size has changed much.
 template <class M, class V = typename M::V>
@@ -88,17 +107,15 @@ template <class M, class V = typename M::V>
              units != nullptr ? units[j] : splat<V>(plain_range(*horizon.setup, j) / 4));
     set_smoothing(horizon, lanes, splat<V>(kFirstSmoothing));
     V sizes[kKinks<M>] = {};
-    // A unit may span a whole number of a table's intervals, so those get a step of 1/√2 of it too.
-    for (int probe = 0; probe < (has_knots<M>() ? 2 : 1) * Horizon<M>::kSize; ++probe) {
-      const int moved = probe % Horizon<M>::kSize;
-      const double share = probe == moved ? 1 : 0.7071067811865476;
+    for (int moved = 0; moved < Horizon<M>::kSize; ++moved) {
       each_kink(
-          horizon, [&](auto& /*node*/, int j) { return j == moved ? share * kink_units[j] : V{}; },
+          horizon, [&](auto& /*node*/, int j) { return j == moved ? kink_units[j] : V{}; },
           [&](int i, int /*k*/, V argument, V after) {
             const V change = max(abs(after - argument), units != nullptr ? V{} : abs(argument));
             assign(is_finite(change), sizes[i], max(change, sizes[i]));
           });
     }
+    if constexpr (has_knots<M>()) measure_knots(horizon, sizes);
     for (int i = 0; i < kKinks<M>; ++i) {
       V& size = horizon.scaling.kink_size[i];
       const V found = sizes[i] > 1e-20 ? sizes[i] : splat<V>(1);  // less is the smoothing's own doing

@@ -201,6 +201,8 @@ GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V le
       }
       merit.infeasibility += weigh_defect(horizon.scaling, defect, horizon.next_state(k));
       merit.objective += anchor_cost(horizon, trial.w);
+      // Such a point is refused whatever follows, and failing to integrate is slow.
+      lanes = lanes && is_finite(merit.infeasibility);
     }
   });
   return {merit.infeasibility, merit.objective / horizon.scaling.cost};

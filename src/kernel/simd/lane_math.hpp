@@ -119,7 +119,7 @@ V vector_max(V a, V b) {
 }
 
 template <class V>
-V vector_ramp(V x, V /*outwards*/) {
+V vector_ramp(V x, V /*outwards*/, V /*reach*/) {
   return max(V{}, x);
 }
 

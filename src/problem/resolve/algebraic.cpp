@@ -79,9 +79,7 @@ class RuleSolver {
       (symbol.is_algebraic ? variables_ : definitions_).push_back(&symbol);
       for (const Mention& mention : mentions(draft_, symbol.is_algebraic ? rule_of(symbol) : *symbol.entry)) {
         if (mention.term->kind != expression::Term::Kind::kName) continue;
-        Symbol* next =
-            draft_.symbols.find(mention.term->text, role_.side, symbol.is_algebraic ? nullptr : &symbol)
-                .symbol;
+        Symbol* next = draft_.symbols.find(mention.term->text, role_.side, &symbol).symbol;
         if (next != nullptr && next->is_definition() && evaluation(*next).state == State::kWaiting &&
             seen.insert(next).second)
           pending.push_back(next);
@@ -118,7 +116,7 @@ class RuleSolver {
     if (const expression::Term& last = syntax_of(draft_, rule).back(); last.text != "==")
       fail_at(rule.place, fmt::format("{} must be an equation", rule.label()), kHint);
     const Shape shape = symbol.sides.at(static_cast<std::size_t>(role_.side)).value.shape;
-    const Array residual = evaluate_rule(draft_, rule, role_);
+    const Array residual = evaluate_rule(draft_, rule, role_, &symbol);
     if (residual.elements.size() != expression::element_count(shape)) {
       fail_at(rule.place,
               fmt::format("{} needs an equation for each element of '{}', which is {}, but it compares {}",
@@ -201,11 +199,12 @@ class RuleSolver {
       const Symbol& symbol = *owners_[unknown];
       const Value* bound = symbol.entry->find(symbol.entry->find("max") != nullptr ? "max" : "min");
       if (bound == nullptr) continue;
-      const std::string warning = fmt::format(
-          "{}: the min and max of '{}' do nothing, because they only choose among solutions, and a linear "
-          "rule has "
-          "one. For a limit that the MPC keeps, write a constraint in [mpc.constraints]",
-          to_string(bound->key_place), symbol.entry->key);
+      const FileWarning warning{
+          "names", fmt::format("{}: the min and max of '{}' do nothing, because they only choose among "
+                               "solutions, and a linear "
+                               "rule has "
+                               "one. For a limit that the MPC keeps, write a constraint in [mpc.constraints]",
+                               to_string(bound->key_place), symbol.entry->key)};
       if (std::ranges::count(draft_.model.warnings, warning) == 0) draft_.model.warnings.push_back(warning);
     }
   }

@@ -101,7 +101,7 @@ void finish(Draft& draft, Binding binding) {
 }
 
 Array evaluate_in(Draft& draft, const Value& formula, const Role& role, const Context& context) {
-  for (const Need& need : needs_of(draft, formula, role.side, nullptr)) resolve(draft, need.binding);
+  for (const Need& need : needs_of(draft, formula, role.side, context.within)) resolve(draft, need.binding);
   Array value = lower_formula(draft, formula, context);
   check_role(draft, formula, value, role);
   return value;
@@ -175,8 +175,8 @@ Array evaluate_draw(Draft& draft, const Value& formula, const Shape& shape, std:
                      evaluate_in(draft, formula, kAnyDraw, {.side = Side::kPlant, .target = &target}), shape);
 }
 
-Array evaluate_rule(Draft& draft, const Value& rule, const Role& role) {
-  return evaluate_in(draft, rule, role, {.side = role.side, .is_rule = true});
+Array evaluate_rule(Draft& draft, const Value& rule, const Role& role, const Symbol* within) {
+  return evaluate_in(draft, rule, role, {.side = role.side, .within = within, .is_rule = true});
 }
 
 void check_remaining_definitions(Draft& draft) {

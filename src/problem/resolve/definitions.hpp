@@ -16,7 +16,7 @@ Array evaluate(Draft& draft, const Value& formula, const Role& role);
 // The same for an initial value or noise. `key` names its random sources.
 Array evaluate_draw(Draft& draft, const Value& formula, const Shape& shape, std::string key);
 // The residual of a comparison.
-Array evaluate_rule(Draft& draft, const Value& rule, const Role& role);
+Array evaluate_rule(Draft& draft, const Value& rule, const Role& role, const Symbol* within = nullptr);
 
 // Each definition that nothing has needed must still make sense on one side.
 void check_remaining_definitions(Draft& draft);

@@ -27,7 +27,7 @@ void build_signals(Draft& draft) {
       shape = rows->shape;
       signals.insert(signals.end(), rows->elements.begin(), rows->elements.end());
       if (!rows->note.empty()) draft.model.notes.push_back(rows->note);
-      if (!rows->warning.empty()) draft.model.warnings.push_back(rows->warning);
+      if (!rows->warning.empty()) draft.model.warnings.push_back({"signals", rows->warning});
     } else {
       const Array& value = resolve(draft, {&symbol, Side::kShared});
       check_role(draft, entry, value, kSignalFormula);

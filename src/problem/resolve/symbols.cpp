@@ -103,6 +103,7 @@ Binding Symbols::find(std::string_view name, Side side, const Symbol* within) co
   };
   Symbol* best = nullptr;
   for (Symbol* symbol : namesakes->second) {
+    if (symbol == within && symbol->is_algebraic) return {symbol, side};
     if (!is_visible(symbol->table, side) || (is_own_name && symbol->table >= within->table)) continue;
     if (best == nullptr || rank(symbol) > rank(best)) best = symbol;
   }

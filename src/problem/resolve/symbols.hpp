@@ -72,7 +72,8 @@ class Symbols {
   // Throws InputError for a name that is malformed, reserved or taken.
   Symbol& declare(const Value& entry, Table table, bool is_algebraic = false);
 
-  // Within the entry of a symbol that replaces another, its own name means the one it replaces.
+  // Within the entry of a symbol that replaces another, its own name means the one it replaces. Within
+  // a rule, it means the rule's own variable.
   // The symbol is null if that side has no such name.
   [[nodiscard]] Binding find(std::string_view name, Side side, const Symbol* within = nullptr) const;
   // Throws a Mistake that says why find() found nothing.

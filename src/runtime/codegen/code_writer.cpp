@@ -54,8 +54,9 @@ std::string operation(const expression::Graph& graph, const Node& node, const Co
                        length_of(graph, node.operands[0]), operand(1));
   }
   const std::string_view name = node.op == Op::kPower ? "pow" : describe(node.op).name;
-  return fmt::format("vector_{}({}{})", name, operand(0),
-                     node.arguments().size() > 1 ? ", " + operand(1) : "");
+  std::string operands = operand(0);
+  for (std::size_t i = 1; i < node.arguments().size(); ++i) operands += ", " + operand(i);
+  return fmt::format("vector_{}({})", name, operands);
 }
 
 }  // namespace

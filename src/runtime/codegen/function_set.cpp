@@ -13,6 +13,8 @@ using problem::Integrator;
 constexpr std::size_t kSmallVariables = 10;
 constexpr std::size_t kSmallRadauUnknowns = 12;
 constexpr std::size_t kSmallRows = 32;
+// With the delays. 11 variables then compile in 8 s and run three times as fast; 24 take 36 s, for twice.
+constexpr std::size_t kLongestUnrolled = 16;
 
 // More would take the compiler hours.
 constexpr std::size_t kMostOperations = 1'000'000;
@@ -40,10 +42,29 @@ std::string integrator_members(const problem::Dynamics& dynamics) {
       held, kAlias, integrator_type(dynamics.integrator, "RatesOf<F, Kinds>"));
 }
 
+// The older inputs that are only handed on. They add little code.
+std::size_t count_idle_delays(const problem::Model& model) {
+  std::vector<Id> equations = model.plant.dynamics.equations;
+  if (const problem::Dynamics* own = model.controller_dynamics())
+    equations.insert(equations.end(), own->equations.begin(), own->equations.end());
+  std::vector<int> delays = model.delays;
+  for (const Id id : model.graph.variables(equations)) {
+    const int slot = model.graph[id].index - model.modelled_states();
+    if (model.graph[id].group == problem::kState && slot >= 0 && slot < std::ssize(delays))
+      delays[static_cast<std::size_t>(slot)] = 0;
+  }
+  return static_cast<std::size_t>(std::ranges::count_if(delays, [](int delay) { return delay > 1; }));
+}
+
 }  // namespace
 
 FunctionSet::FunctionSet(const problem::Model& model, bool second_order)
-    : model_(model), second_order_(second_order), graph_(model.graph), writer_(graph_), data_(model.data) {
+    : model_(model),
+      second_order_(second_order),
+      graph_(model.graph),
+      writer_(graph_),
+      data_(model.data),
+      idle_delays_(count_idle_delays(model)) {
   for (int i = 0; i < model.controller_states(); ++i)
     controller_states_.push_back(graph_.variable(problem::kState, i));
   for (std::size_t i = 0; i < model.inputs.size(); ++i)
@@ -72,7 +93,8 @@ std::string FunctionSet::add_function(std::string_view role, const FunctionSpec&
         model_.name, kMostOperations, second_order_ ? ", or do without second-order sensitivities" : ""));
   }
   if (!spec.jacobian_only)
-    small_ = small_ && spec.variables.size() <= kSmallVariables && spec.rows.size() <= kSmallRows;
+    small_ = small_ && spec.variables.size() <= kSmallVariables + idle_delays_ &&
+             spec.variables.size() <= kLongestUnrolled && spec.rows.size() <= kSmallRows;
   return fmt::format("  using {} = {};\n", role, spec.name);
 }
 

@@ -45,6 +45,7 @@ class FunctionSet {
   expression::Graph graph_;
   CodeWriter writer_;
   std::vector<double> data_;
+  std::size_t idle_delays_;
   std::vector<Id> controller_states_;
   std::vector<Id> inputs_;
   std::string text_;

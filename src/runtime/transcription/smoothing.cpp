@@ -121,7 +121,7 @@ class Smoother {
       case Op::kMin:
         return only_squared && guarded(id, node.op) != kNoNode ? kNoNode : extremum(id, node.op, a, b);
       case Op::kRamp:
-        return knot(id, a, b);
+        return knot(id, a, b, c);
       case Op::kSqrt:
         return only_squared && is_squared(operand) ? kNoNode : root(id, a, number(0.5));
       case Op::kPower:
@@ -148,12 +148,27 @@ class Smoother {
     return graph_.add(smooth, graph_.multiply(number(op == Op::kMax ? 0.5 : -0.5), damped(number(0))));
   }
 
+  // With h(x) = √(x² + ε²), |x| becomes (h(x) h(r) - ε²) / r within the reach r. That meets |x| with its
+  // slope at ±r, where the next knot takes over. As ε grows it tends to a parabola, and the table to a
+  // quadratic B-spline.
+  //
   // A table often ends at a bound, where half its slope could hold the plan at a false minimum. So an end is
   // rounded off beyond the table: 30 widths out, the slope at the end is right to 3e-4.
-  Id knot(Id id, Id distance, Id outwards) {
-    const Id reach = graph_.multiply(number(30), signal(result_.kinks.size(), kernel::kWidthSlot));
-    const Id shift = expression::clipped(graph_, outwards, graph_.negate(reach), reach);
-    return graph_.subtract(extremum(id, Op::kMax, distance, shift), graph_.apply(Op::kMax, shift, number(0)));
+  Id knot(Id id, Id distance, Id outwards, Id reach) {
+    const Id width = signal(result_.kinks.size(), kernel::kWidthSlot);
+    const Id far = graph_.multiply(number(30), width);
+    const Id shift = expression::clipped(graph_, outwards, graph_.negate(far), far);
+    const Id x = graph_.subtract(distance, shift);
+    add_kink(KinkKind::kCorner, id, x);
+    // The same, in a form that loses no digits at any width.
+    const Id above = graph_.add(graph_.multiply(square(x), graph_.add(square(reach), square(width))),
+                                square(graph_.multiply(width, reach)));
+    const Id below =
+        graph_.add(graph_.multiply(hypotenuse(x, width), hypotenuse(reach, width)), square(width));
+    const Id rounded = graph_.divide(above, graph_.multiply(reach, below));
+    const Id length = branch(reach, x, x, branch(x, graph_.negate(reach), graph_.negate(x), rounded));
+    const Id ramp = graph_.multiply(number(0.5), graph_.add(x, damped(length)));
+    return graph_.add(ramp, graph_.apply(Op::kMin, shift, number(0)));
   }
 
   // (x² + ε²)^(p / 2)
