@@ -23,7 +23,7 @@ import casadi
 
 from bench import commits, locations
 from bench.measures import first_use, growth, latency, models, observer, parallel, reactor, refusals
-from bench.measures.against_commit import against_commit
+from bench.measures.against_commit import against_commit, examples_against_commit
 from bench.measures.against_peers import CASES, against_peers
 from bench.measures.row import Row, table_line
 from bench.measures.timing import Bench
@@ -59,7 +59,9 @@ AGAINST_COMMIT = "against-commit"
 
 def commit_measure(revision: str, cache: Path) -> Measure:
     commit = commits.resolve(revision, locations.ROOT)
-    return partial(against_commit, commit[:7], Product(commits.built(commit, locations.ROOT, cache)))
+    other = Product(commits.built(commit, locations.ROOT, cache))
+    parts = (against_commit, examples_against_commit)
+    return lambda bench: (row for part in parts for row in part(commit[:7], other, bench))
 
 
 def rows_of(name: str, measure: Measure, bench: Bench) -> Iterator[Row]:

@@ -23,7 +23,7 @@ TARGET = {"color": "black", "linestyle": "--", "linewidth": 0.9, "label": "targe
 def run(lab: Lab) -> None:
     rows = []
     for name, paint in PAINTERS.items():
-        problem = gnmpc.example(name, {"training.max_episodes": 24} if lab.quick else None)
+        problem = gnmpc.example(name, {"training.max_episodes": 24} if lab.quick else {})
         result = gnmpc.train(problem, threads=lab.threads, progress=False, validation_episodes=0)
         figure, axes = panels(1, 3 if name == "column" else 2)
         returns = []

@@ -1,11 +1,11 @@
-"""The reactor's closed loop against that of another commit."""
+"""The examples' closed loops against those of another commit."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from bench.measures.row import Row
 from bench.measures.timing import GAUSS_NEWTON, ON_PAPER_EPISODES, Bench, time_ratio
-from bench.product import Product
+from bench.product import Product, settings
 
 # The margin of 5% is less than single runs differ by, and a run takes under a second.
 RUNS_PER_REPEAT = 5
@@ -20,3 +20,12 @@ def against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
     ]:
         now, then = ours.fastest(ours.evaluation("cstr", *options), theirs.evaluation("cstr", *options))
         yield time_ratio(measure, now, then, same_return=True, must=1.05, aim=1)
+
+
+def examples_against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
+    """Those that the first release has, so that every commit can read them."""
+    ours, theirs = replace(bench, repeats=RUNS_PER_REPEAT * bench.repeats), replace(bench, product=other)
+    for example, episodes in [("building", 400), ("cartpole", 200), ("chain", 200), ("vehicle", 40)]:
+        options = (*GAUSS_NEWTON, *settings("training", episodes=episodes))
+        now, then = ours.fastest(ours.evaluation(example, *options), theirs.evaluation(example, *options))
+        yield time_ratio(f"{example}, against {name}", now, then, same_return=True, must=1.05, aim=1)

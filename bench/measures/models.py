@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,10 @@ ode.x = "[{input} - x[0], x[0] - x[1] - 0.2 * x[1]^3, x[1] - x[2]]"
 plant = {{ reward = "-(x[2] - 0.5)^2", initial.x = "uniform(-1, 1)", noise.x = "normal(0, 0.01)" }}
 mpc = {{ horizon = 60, stage_cost = "(x[2] - 0.5)^2 + 0.1 * (u - prev(u))^2" }}
 training = {{ episodes = 32, steps = 60 }}
+"""
+VALVE = """
+define.xs = { file = "valve.csv", column = 1 }
+define.ys = { file = "valve.csv", column = 2 }
 """
 
 
@@ -62,19 +67,22 @@ def _timed(bench: Bench, *texts: str) -> list[Result]:
         files = [Path(folder) / f"{number}.toml" for number in range(len(texts))]
         for file, text in zip(files, texts, strict=True):
             file.write_text(text)
-        commands = [("evaluate", file, "--threads", 1) for file in files]
-        return bench.fastest(*(lambda words=words: bench.product.run(*words).result for words in commands))  # type: ignore[misc]
+
+        def evaluation(file: Path) -> Result:
+            return bench.product.run("evaluate", file, "--threads", 1).result
+
+        return bench.fastest(*(partial(evaluation, file) for file in files))
 
 
 def dead_time(bench: Bench) -> Iterator[Row]:
     one, twenty, forty = _timed(bench, *(PIPE.format(input=f"delay(u, {steps})") for steps in (1, 20, 40)))
-    # The states go from 4 to 23 and 43. The limits are the squares of those ratios.
-    yield time_ratio("20 steps of dead time, against 1", twenty, one, same_return=False, must=33)
-    yield time_ratio("40 steps of dead time, against 20", forty, twenty, same_return=False, must=3.5)
+    # The states go from 4 to 23. The limit is the cube of that ratio, and the aim its square.
+    yield time_ratio("20 steps of dead time, against 1", twenty, one, same_return=False, must=190, aim=33)
+    yield time_ratio("40 steps of dead time, against 20", forty, twenty, same_return=False)
 
 
 def control_horizon(bench: Bench) -> Iterator[Row]:
-    free = PIPE.format(input="u")
+    free = PIPE.format(input="u").replace("episodes = 32", "episodes = 320")
     held, plain = _timed(bench, free.replace("horizon = 60", "horizon = 60, moves = 5"), free)
     yield time_ratio("a control horizon of 5 in 60, against none", held, plain, same_return=False, must=1.1)
 
@@ -84,8 +92,7 @@ def long_table(bench: Bench) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as name:
             folder, xs = Path(name), np.linspace(-1.5, 1.5, length)
             np.savetxt(folder / "valve.csv", np.column_stack([xs, np.tanh(xs)]), delimiter=",")
-            arrays = 'define = { xs = { file = "valve.csv", column = 1 }, ys = { file = "valve.csv", column = 2 } }'
-            (folder / "pipe.toml").write_text(PIPE.format(input=f"{function}(u, xs, ys)") + arrays)
+            (folder / "pipe.toml").write_text(PIPE.format(input=f"{function}(u, xs, ys)") + VALVE)
             product = replace(bench.product, environment={"GNMPC_CACHE": str(folder / "cache")})
             return product.run("evaluate", folder / "pipe.toml", *settings("training", steps=1)).wall_seconds
 

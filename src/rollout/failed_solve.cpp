@@ -51,7 +51,9 @@ std::string name_kink(const Model& model, const runtime::MpcKink& kink) {
 }
 
 std::string_view reformulation(kernel::KinkUse use) {
-  if (use.is_knot) return "Give the controller a smoother table: spline() has no corners but at its ends";
+  if (use.is_knot)
+    return "A table has corners at its ends, and a linear one at every point. Extend it beyond where the "
+           "plan goes, and give the controller a spline() of few points";
   if (use.kind == KinkKind::kCorner && !use.in_dynamics) {
     return "Where the cost or a constraint wants max(a, b) small, put a new input t in its place, with the "
            "constraints t >= a and t >= b; abs(x) is max(x, -x). Or smooth the kink, with "

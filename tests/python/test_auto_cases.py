@@ -79,11 +79,13 @@ def share_of_gain(name, seed, budget):
     return result, found / best["best"], (found - best["start"]) / (best["best"] - best["start"])
 
 
+@pytest.mark.slow
 def test_a_weight_on_the_ramps_pinned_input_stays_sane():
     result, cost_ratio, _ = share_of_gain("ramp", 1, 300)
     assert cost_ratio < 1.05 and result.parameters.vector.max() < 1e8
 
 
+@pytest.mark.slow
 def test_the_swing_up_gains_across_its_jumps_and_keeps_a_good_start():
     assert share_of_gain("swing-up", 1, 20_000)[2] > 0.9
     problem = gnmpc.load(DATA / "tasks/swing-up.toml")

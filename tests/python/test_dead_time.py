@@ -153,7 +153,8 @@ inputs.target = {{ min = 0, max = 2 }}
 parameters = {{ p = 0.9, leak = 0.5 }}
 define = {{ kp = 1.2, drain = 0.6 }}
 ode.level = "{flow} - drain * level^2"
-next = {{ valve = "kp * tanh(target - level) + total", total = "total + 0.3 * kp * (target - level) * level" }}
+next.valve = "kp * tanh(target - level) + total"
+next.total = "total + 0.3 * kp * (target - level) * level"
 training = {{ episodes = 4, steps = 12 }}
 [plant]
 reward = "-(level - 1)^2 - 0.1 * valve^2"

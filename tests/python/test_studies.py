@@ -20,7 +20,7 @@ def run(name, folder):
     "name",
     [
         "learning",
-        "scaling",
+        pytest.param("scaling", marks=pytest.mark.slow),
         "starts",
         "noise",
         "methods",

@@ -41,7 +41,8 @@ def test_tables_match_scipy_inside_and_beyond_their_ends(learned):
     problem = formulas(
         outputs,
         ["x", "y"],
-        f"[define]\nxs = {XS.tolist()}\nys = {YS.tolist()}\nline = {LINE.tolist()}\nplane = {PLANE.tolist()}\n"
+        f"[define]\nxs = {XS.tolist()}\nys = {YS.tolist()}\n"
+        f"line = {LINE.tolist()}\nplane = {PLANE.tolist()}\n"
         f"{'[parameters]' if learned else ''}\np = {PLANE[:2].tolist()}",
     )
 
@@ -126,7 +127,7 @@ def test_a_table_of_a_state_in_the_cost_is_solved_from_anywhere(knots):
 
 
 def test_a_table_that_ends_at_a_bound_does_not_hold_the_plan_there():
-    # The price's slope is 1.8 up to the bound, so the optimum leaves it as soon as 2 * (want - 1) falls below that.
+    # The price's slope is 1.8 up to the bound, so the optimum leaves it where 2 (want - 1) is less.
     problem = gnmpc.loads("""
         states.want = {}
         inputs.u = { min = 0, max = 1 }

@@ -167,8 +167,10 @@ template <class M, class V = typename M::V>
       [&](int i, int /*k*/, V argument, V after) {
         if (M::kKinkUse[i].kind == KinkKind::kJump) return;
         const V width = horizon.scaling.smoothing * horizon.scaling.kink_size[i];
-        const Mask<V> near = abs(argument) < 100 * width;
-        const Mask<V> close = abs(argument) < 0.01 * horizon.scaling.kink_size[i];
+        // A bound on a table's end is 30 widths from the rounded end, and need not wait for it.
+        const bool is_knot = M::kKinkUse[i].is_knot;
+        const Mask<V> near = abs(argument) < (is_knot ? 20 : 100) * width;
+        const Mask<V> close = abs(argument) < (is_knot ? 0 : 0.01) * horizon.scaling.kink_size[i];
         contact.near = contact.near || near || close;
         if (M::kKinkUse[i].kind == KinkKind::kNorm)
           contact.beside_tip = contact.beside_tip || (close && !near);
