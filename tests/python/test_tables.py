@@ -210,6 +210,7 @@ def test_a_bad_table_gets_a_located_error(formula, cause):
         ("1,2\n3\n5,6\n", r"w\.csv:2: column 2 has no number"),
         ("1,2\n3,4,7\n5,6\n", r"w\.csv:[12]"),
         ("1,2\n3,4 kg\n", r"w\.csv:2"),
+        ("~1,2\n3,4\n5,6\n", r"w\.csv:1:1: '~1' is not a finite number"),
         ("a,b\n", r"w\.csv"),
     ],
 )

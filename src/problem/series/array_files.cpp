@@ -32,6 +32,12 @@ std::vector<ColumnName> all_columns(const std::filesystem::path& path) {
   TableReader table(path, 1);
   std::vector<ColumnName> columns;
   while (table.next_row_of_any_width()) {
+    // It would be skipped as a title, and the matrix be a row short.
+    if (const std::string_view first = table.cell(0); !is_number(first) && !is_missing_value(first) &&
+                                                      !first.empty() &&
+                                                      std::ranges::any_of(table.cells(), is_number))
+      table.fail(first, fmt::format("'{}' is not a finite number, but others in its row are", first),
+                 "mend it, or name the columns to read in `column`");
     for (std::size_t i = columns.size(); is_number(table.cell(0)) && i < table.cells().size(); ++i) {
       if (!table.cell(i).empty()) columns.resize(i + 1);
     }
