@@ -10,6 +10,8 @@ VENV = build/venv
 CONFIGURE_TESTS = cmake --preset $(TEST_PRESET) -DGNMPC_BUILD_PYTHON=ON \
                     -DPython_EXECUTABLE="$(CURDIR)/$(VENV)/bin/python"
 PYTEST = GNMPC_CACHE="$(CURDIR)/build/kernel-cache" $(VENV)/bin/pytest
+# Each compiles kernels that no other test needs, or a whole project.
+SLOW_TESTS = ^Install|^Widths.*/2|^Notations.*/(arm|ca|ch|co|cstr[hmno]|heat|l|pe|v)
 
 .PHONY: all demo test test-all sanitize fuzz bench robustness studies wheel lint format clean
 .NOTPARALLEL:
@@ -27,10 +29,11 @@ test: $(VENV)/ready
 	@cmake/install-packages.sh build test
 	$(CONFIGURE_TESTS)
 	cmake --build build -j $(JOBS)
-	ctest --test-dir build -j $(JOBS) --output-on-failure --no-tests=error
+	ctest --test-dir build -j $(JOBS) --output-on-failure --no-tests=error -E '$(SLOW_TESTS)'
 	$(PYTEST) -n $(JOBS) --dist loadfile
 
 test-all: test sanitize
+	ctest --test-dir build -j $(JOBS) --output-on-failure --no-tests=error -R '$(SLOW_TESTS)'
 	@cmake/install-packages.sh packaging
 	$(VENV)/bin/pip install --quiet build torch stable-baselines3 cma bayesian-optimization
 	$(PYTEST) -m 'torch or packaging or slow'

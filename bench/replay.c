@@ -1,5 +1,6 @@
 /* Runs an exported controller, compiled with -DNAME=its_name, through states on standard input.
- * A line in is the step and the state, or the measurements. A line out is the status, the nanoseconds and the action. */
+ * A line in is the step and the state, or the measurements.
+ * A line out is the status, the nanoseconds and the action. */
 #include <stdio.h>
 #include <time.h>
 
