@@ -24,7 +24,7 @@ from bench.oracle.stage import scales
 # twin's usual stage cost. The least difference that counts, 1e-8, is then 100 times Ipopt's tolerance.
 COST_TOLERANCE = 1e-6
 LEAST_SIZE = 0.01
-# In the twin's scaled variables. It is the step at which gnmpc stops; see docs/method.md.
+# In the twin's scaled variables. It is the step at which gnmpc stops; see docs/theory/method.md.
 FEASIBILITY_TOLERANCE = 1e-6
 
 # Ipopt aims at 1e-10, and has also solved a problem where it can only reach its default tolerance.

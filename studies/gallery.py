@@ -1,4 +1,4 @@
-"""One episode of the examples of docs/models.md, before and after training by each file's own settings."""
+"""One episode of the examples of docs/examples.md, before and after training by their own settings."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -12,7 +12,7 @@
 // Results as the command line prints them.
 namespace gnmpc {
 
-// One JSON value, with the keys of docs/command-line.md. Numbers read back to the same bits.
+// One JSON value, with the keys of docs/reference/command-line.md. Numbers read back to the same bits.
 std::string to_json(const Solution& solution);
 std::string to_json(const std::vector<Solution>& solutions);
 std::string to_json(const Evaluation& evaluation);

@@ -136,7 +136,7 @@ def test_the_saved_file_runs_in_the_command_line(tmp_path: Path) -> None:
 def test_the_tutorial_runs_and_improves_its_controller(
     tmp_path: Path, monkeypatch: pytest.MonkeyPatch, capsys: pytest.CaptureFixture[str]
 ) -> None:
-    page = (Path(__file__).parents[2] / "docs" / "do-mpc.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "guides" / "do-mpc.md").read_text()
     monkeypatch.chdir(tmp_path)
     names: dict[str, Any] = {}
     for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):

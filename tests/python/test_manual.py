@@ -1,4 +1,4 @@
-"""Runs the code of docs/python.md, the guide and the README, block after block."""
+"""Runs the code of docs/guides/python.md, the guide and the README, block after block."""
 
 import re
 import subprocess
@@ -32,7 +32,7 @@ def run(blocks: list[str]) -> dict[str, object]:
 
 
 def test_the_manual_runs() -> None:
-    run([block for block in blocks_of("docs/python.md") if "import torch" not in block])
+    run([block for block in blocks_of("docs/guides/python.md") if "import torch" not in block])
     assert {path.name for path in Path().iterdir()} == {
         "reactor.toml",
         "tuned.toml",
@@ -43,7 +43,7 @@ def test_the_manual_runs() -> None:
 
 @pytest.mark.torch
 def test_the_manuals_network_learns() -> None:
-    first, *others = blocks_of("docs/python.md")
+    first, *others = blocks_of("docs/guides/python.md")
     seed = "import torch; torch.manual_seed(0)"
     losses = run([first, seed, *(block for block in others if "import torch" in block)])["losses"]
     assert losses[-1] < 0.1 * losses[0]
@@ -55,9 +55,9 @@ def test_the_readmes_controller_keeps_to_the_input_bounds() -> None:
 
 
 def test_the_guide_from_data_gains_on_the_true_plant(program: str) -> None:
-    for text in blocks_of("docs/from-data.md", "toml"):
+    for text in blocks_of("docs/guides/from-data.md", "toml"):
         Path(text.split()[1]).write_text(text)
-    for line in "".join(blocks_of("docs/from-data.md", "sh")).splitlines():
+    for line in "".join(blocks_of("docs/guides/from-data.md", "sh")).splitlines():
         done = subprocess.run([program, *line.split()[1:]], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
     heater = gnmpc.load("heater.toml", {"training": {"episodes": 8, "steps": 250, "seed": 7}})

@@ -6,7 +6,7 @@
 #include "training/auto/state.hpp"
 #include "training/bounded_step.hpp"
 
-// How `auto` pools its batches, and which step follows from them. The equations are in docs/auto.md.
+// How `auto` pools its batches, and which step follows from them. The equations are in docs/theory/auto.md.
 namespace gnmpc::training {
 
 // The belief of one batch, which has M₂ and each episode's gradient.

@@ -6,7 +6,7 @@
 #include "training/auto/belief.hpp"
 #include "training/task.hpp"
 
-// How `auto` sizes its steps and its damping. The equations are in docs/auto.md.
+// How `auto` sizes its steps and its damping. The equations are in docs/theory/auto.md.
 namespace gnmpc::training {
 
 // A step of this length changes the controller's equations by as much as they vary along the closed loop.

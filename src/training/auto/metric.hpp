@@ -10,7 +10,7 @@
 namespace gnmpc::training {
 
 // What makes a step long, whatever the parameters' units: how far each one moves the controller's equations,
-// measured against how much those vary along the closed loop anyway. docs/auto.md has the formula.
+// measured against how much those vary along the closed loop anyway. docs/theory/auto.md has the formula.
 class ParameterMetric {
  public:
   // The model must outlive this.

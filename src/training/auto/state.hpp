@@ -7,7 +7,7 @@
 #include "gnmpc/results.hpp"
 #include "training/stopping.hpp"
 
-// All that `auto` remembers. docs/auto.md explains the parts.
+// All that `auto` remembers. docs/theory/auto.md explains the parts.
 namespace gnmpc::training {
 
 // The return's quadratic model at the current parameters, from all batches so far.

@@ -13,7 +13,7 @@
 #include "gnmpc/error.hpp"
 #include "training/spectrum.hpp"
 
-// The equations are those of docs/training.md.
+// The equations are those of docs/guides/training.md.
 namespace gnmpc::training {
 namespace {
 
