@@ -23,6 +23,12 @@ COLOURS = {
     "auto": "#d55e00",
     "td3": "#cc79a7",
 }
+WHEN: dict[str, dict[str, Any]] = {
+    "before": {"label": "before training", "color": "#e69f00"},
+    "after": {"label": "after training", "color": "#0072b2"},
+}
+SET_POINT: dict[str, Any] = {"label": "set point", "color": "black", "linestyle": ":", "linewidth": 1.2}
+LIMIT: dict[str, Any] = {"label": "limit", "color": "#b2182b", "linestyle": "--", "linewidth": 1}
 
 
 def style(method: str) -> dict[str, Any]:
@@ -37,3 +43,12 @@ def panels(rows: int, columns: int, height: float = 3.2, **shared: Any) -> tuple
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def legend_above(figure: Figure) -> None:
+    """One legend for all the panels, with each label once."""
+    lines: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        lines |= zip(labels, handles, strict=True)
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=len(lines), frameon=False)

@@ -1,94 +1,112 @@
-"""One episode of the examples of docs/examples.md, before and after training by their own settings."""
+"""The pictures and figures of docs/examples.md: each example before and after a short training by `auto`."""
 
-from collections.abc import Callable, Mapping
+import time
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 import gnmpc
-from studies.drawing import COLOURS, panels
-from studies.lab import Lab
+from studies.drawing import LIMIT, SET_POINT, WHEN, legend_above, panels
+from studies.exhibits import EXHIBITS, Episodes, Exhibit, Panel
+from studies.lab import Lab, Run
 
-Array = NDArray[np.float64]
-Episode = Mapping[str, Array]
-# Draws an episode into a row of panels, in a style. The last argument asks for the set points too.
-Painter = Callable[[Any, Episode, dict[str, Any], bool], None]
-
-STYLES = {"before": {"color": COLOURS["gradient"]}, "after": {"color": COLOURS["gauss-newton"]}}
-TARGET = {"color": "black", "linestyle": "--", "linewidth": 0.9, "label": "target"}
+FRESH_SEED = 1000  # Training runs with seed 0.
 
 
 def run(lab: Lab) -> None:
-    rows = []
-    for name, paint in PAINTERS.items():
-        problem = gnmpc.example(name, {"training.max_episodes": 24} if lab.quick else {})
-        result = gnmpc.train(problem, threads=lab.threads, progress=False, validation_episodes=0)
-        figure, axes = panels(1, 3 if name == "column" else 2)
-        returns = []
-        for when, parameters in (("before", problem.parameters), ("after", result.parameters)):
-            fresh = gnmpc.evaluate(
-                problem, parameters, episodes=lab.size(200, 2), seed=1000, trajectories=True
+    rows: list[tuple[str, str, float, float]] = []
+    for name, exhibit in EXHIBITS.items():
+        budget = lab.size(exhibit.budget, 24)
+        problem = gnmpc.example(name, {"training": {"method": "auto", "max_episodes": budget}})
+        trained = _train(lab, name, problem).parameters
+        loops = {
+            "before": closed_loop(lab, problem, problem.parameters),
+            "after": closed_loop(lab, problem, trained),
+        }
+        lab.write_picture(f"gallery-{name}", draw(exhibit, loops))
+        rows += [(name, *row) for row in _measure(exhibit, loops)]
+    lab.write_table("gallery", ["example", "measure", "before", "after"], rows)
+
+
+def _train(lab: Lab, name: str, problem: gnmpc.Problem) -> Run:
+    def produce() -> Run:
+        began = time.process_time()
+        with warnings.catch_warnings():
+            # The files that name one of the paper's methods have keys that `auto` does not use.
+            warnings.filterwarnings("ignore", message=".*does not use")
+            found = gnmpc.train(
+                problem, plant=_plant(name), threads=lab.threads, progress=False, validation_episodes=0
             )
-            assert fresh.trajectories is not None
-            episode = {column: values[0] for column, values in fresh.trajectories.items()}
-            episode["time"] = problem.layout.sample_time * np.arange(len(episode["reward"]))
-            paint(axes[0], episode, {**STYLES[when], "label": when}, when == "after")
-            returns.append(fresh.mean_return)
-        axes[0, 0].legend()
-        lab.write_picture(f"gallery-{name}", figure)
-        rows.append((name, *returns, result.episodes, result.failed_solves))
-    lab.write_table("gallery", ["example", "before", "after", "episodes", "failed solves"], rows)
+        seconds = time.process_time() - began
+        used, last = np.array([float(found.episodes)]), np.array([found.history[-1].mean_return])
+        return Run(name, seconds, found.failed_solves, found.stop_reason, used, last, found.parameters.vector)
+
+    return lab.kept("gallery", name, produce)
 
 
-def _ph(axes: Any, episode: Episode, style: dict[str, Any], with_target: bool) -> None:
-    def balance(ph: float, excess: float, carbonate: float) -> float:
-        charge = (1 + 2 * 10 ** (ph - 10.25)) / (1 + 10 ** (6.35 - ph) + 10 ** (ph - 10.25))
-        return float(excess + 1000 * (10 ** (ph - 14) - 10**-ph) + carbonate * charge)
+def _plant(name: str) -> Any:
+    """The black box that the example learns on, if it has one."""
+    if name != "pendulum":
+        return None
+    import gymnasium
 
-    time = episode["time"]
-    states = zip(episode["excess"], episode["carbonate"], strict=True)
-    axes[0].plot(time, [brentq(balance, 0, 14, state) for state in states], **style)
-    axes[1].step(time, episode["base"], where="post", **style)
-    if with_target:
-        axes[0].plot(time, np.select([time < 300, time < 600], [7, 8.5], 6.3), **TARGET)
-    _name(axes, "time (s)", "pH", "base (mL/s)")
+    return gymnasium.make_vec("Pendulum-v1", num_envs=8, vectorization_mode="sync")
 
 
-def _arm(axes: Any, episode: Episode, style: dict[str, Any], with_target: bool) -> None:
-    time, shoulder = episode["time"], episode["angle[0]"]
-    hand = 50 * np.exp(1j * shoulder) + 40 * np.exp(1j * (shoulder + episode["angle[1]"]))
-    target = 55 + 15 * np.exp(3j * time)
-    axes[0].plot(hand.real, hand.imag, **style)
-    axes[1].plot(time, np.abs(hand - target), **style)
-    if with_target:
-        axes[0].plot(target.real, target.imag, **TARGET)
-    _name(axes, "time (s)", "height (cm)", "distance from the target (cm)")
-    axes[0].set(xlabel="reach (cm)", aspect="equal")
+def closed_loop(lab: Lab, problem: gnmpc.Problem, parameters: Any) -> Episodes:
+    """Fresh episodes, as columns [episode, step]. A state's name gives its true value."""
+    fresh = gnmpc.evaluate(
+        problem,
+        parameters,
+        episodes=lab.size(200, 2),
+        seed=FRESH_SEED,
+        trajectories=True,
+        threads=lab.threads,
+    )
+    assert fresh.trajectories is not None
+    columns = dict(fresh.trajectories)
+    for column in [column for column in columns if column.startswith("true(")]:
+        columns[column[5:-1]] = columns[column]
+    shape = columns["reward"].shape
+    columns["time"] = np.broadcast_to(problem.layout.sample_time * np.arange(shape[1]), shape)
+    columns["return"] = fresh.returns
+    return columns
 
 
-def _heat_pump(axes: Any, episode: Episode, style: dict[str, Any], with_target: bool) -> None:
-    axes[0].plot(episode["time"], episode["tank"], **style)
-    axes[1].step(episode["time"], episode["speed"], where="post", **style)
-    if with_target:
-        axes[0].axhline(40, **(TARGET | {"label": "limit"}))
-    _name(axes, "time (h)", "tank (°C)", "compressor's speed")
+def draw(exhibit: Exhibit, loops: dict[str, Episodes]) -> Any:
+    """Draws a typical episode: the one whose return rose by the median amount."""
+    rises = loops["after"]["return"] - loops["before"]["return"]
+    typical = np.argsort(rises)[len(rises) // 2]
+    count = len(exhibit.panels)
+    figure, axes = panels(2, 2, height=2.3) if count == 4 else panels(1, count, height=2.6)
+    for axis, panel in zip(axes.flat, exhibit.panels, strict=True):
+        _draw_panel(axis, panel, exhibit, loops, int(typical))
+    legend_above(figure)
+    return figure
 
 
-def _column(axes: Any, episode: Episode, style: dict[str, Any], with_target: bool) -> None:
-    time = episode["time"]
-    for i, target in enumerate([np.where(time < 10, 0, 1), np.where(time < 60, 0, -0.5)]):
-        axes[i].plot(time, episode[f"analyser[{i}]"], **style)
-        if with_target:
-            axes[i].plot(time, target, **TARGET)
-    axes[2].step(time, episode["reflux"], where="post", **style)
-    _name(axes, "time (min)", "top (% by weight)", "bottom (% by weight)", "reflux (lb/min)")
+def _draw_panel(axis: Any, panel: Panel, exhibit: Exhibit, loops: dict[str, Episodes], episode: int) -> None:
+    def shown(values: Any, episodes: Episodes) -> Any:
+        return np.broadcast_to(values, episodes["time"].shape)[episode, : exhibit.steps]
+
+    across_label, across = panel.across or (exhibit.time_label, lambda episodes: episodes["time"])
+    for when, episodes in loops.items():
+        axis.plot(
+            shown(across(episodes), episodes),
+            shown(panel.value(episodes), episodes),
+            drawstyle="steps-post" if panel.held else "default",
+            **WHEN[when],
+        )
+    for style, lines in ((SET_POINT, panel.set_points), (LIMIT, panel.limits)):
+        for line in lines:
+            values = line(episodes) if callable(line) else line
+            axis.plot(shown(across(episodes), episodes), shown(values, episodes), **style)
+    axis.set(xlabel=across_label, ylabel=panel.label)
 
 
-def _name(axes: Any, across: str, *up: str) -> None:
-    for panel, label in zip(axes, up, strict=True):
-        panel.set(xlabel=across, ylabel=label)
-
-
-PAINTERS: dict[str, Painter] = {"ph": _ph, "arm": _arm, "heat-pump": _heat_pump, "column": _column}
+def _measure(exhibit: Exhibit, loops: dict[str, Episodes]) -> Iterator[tuple[str, float, float]]:
+    measures = {"return": lambda episodes: episodes["return"], **exhibit.measures}
+    for label, measure in measures.items():
+        yield label, float(np.mean(measure(loops["before"]))), float(np.mean(measure(loops["after"])))

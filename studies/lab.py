@@ -1,6 +1,7 @@
 """What every study shares: its size, where its results go, and the table of finished runs."""
 
 import csv
+import io
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
+from PIL import Image
 
 import gnmpc
 
@@ -109,7 +111,11 @@ class Lab:
 
     def write_picture(self, name: str, figure: Figure) -> None:
         self.pictures.mkdir(parents=True, exist_ok=True)
-        figure.savefig(self.pictures / f"{name}.png", dpi=100, metadata={"Software": None})
+        drawn = io.BytesIO()
+        figure.savefig(drawn, format="png", dpi=100)
+        # A palette makes a line drawing a third of the size.
+        picture = Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+        picture.save(self.pictures / f"{name}.png", optimize=True)
 
 
 def _timed_training(
