@@ -1,4 +1,4 @@
-"""An input just past each limit of docs/reference/problem-file.md, and how the program takes it in 1 GB."""
+"""An input just past each limit of docs/reference/files.md, and how the program takes it in 1 GB."""
 
 import os
 import re

@@ -3,7 +3,7 @@
 #include <cstddef>
 
 // Far above real use, and checked before anything of that size is allocated.
-// docs/reference/problem-file.md lists them, with those of src/expression.
+// docs/reference/files.md lists them, with those of src/expression.
 namespace gnmpc::problem {
 
 constexpr std::size_t kMaxTomlBytes = std::size_t{256} << 20U;

@@ -7,8 +7,8 @@
 
 namespace gnmpc::problem {
 
-// What an observer's tuning is where the file is silent. docs/guides/observers.md gives the rules. None
-// depends on the units of the states. All are formulas of kData and kParameter.
+// What an observer's tuning is where the file is silent. docs/reference/observer.md gives the rules.
+// None depends on the units of the states. All are formulas of kData and kParameter.
 struct ObserverDefaults {
   // Per estimated state.
   std::vector<Id> initial;

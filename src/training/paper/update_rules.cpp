@@ -13,7 +13,7 @@
 #include "gnmpc/error.hpp"
 #include "training/spectrum.hpp"
 
-// The equations are those of docs/guides/training.md.
+// The equations are those of docs/theory/update-rules.md.
 namespace gnmpc::training {
 namespace {
 
