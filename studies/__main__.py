@@ -19,6 +19,7 @@ STUDIES = (
     "tasks",
     "observed",
     "gallery",
+    "tutorial",
 )
 
 

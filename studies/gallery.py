@@ -55,12 +55,12 @@ def _plant(name: str) -> Any:
     return gymnasium.make_vec("Pendulum-v1", num_envs=8, vectorization_mode="sync")
 
 
-def closed_loop(lab: Lab, problem: gnmpc.Problem, parameters: Any) -> Episodes:
+def closed_loop(lab: Lab, problem: gnmpc.Problem, parameters: Any, episodes: int = 200) -> Episodes:
     """Fresh episodes, as columns [episode, step]. A state's name gives its true value."""
     fresh = gnmpc.evaluate(
         problem,
         parameters,
-        episodes=lab.size(200, 2),
+        episodes=lab.size(episodes, 2),
         seed=FRESH_SEED,
         trajectories=True,
         threads=lab.threads,
