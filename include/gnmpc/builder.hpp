@@ -99,6 +99,11 @@ struct EstimateOptions {
   std::optional<Expression> gain = {};
 };
 
+struct LimitOptions {
+  std::optional<Expression> min = {};
+  std::optional<Expression> max = {};
+};
+
 // Builds a problem in code. Each method stands for a key of the problem file, and means what that key means.
 // Giving a name or a key twice throws InputError at once; `build` finds every other mistake.
 class ProblemBuilder {
@@ -141,6 +146,8 @@ class ProblemBuilder {
   static Expression stage();
 
   void sample_time(double length);
+  // "s", "min", "h" or "d".
+  void time_unit(const std::string& unit);
   // A state's rate or next value: for both sides, or in place of that for one. `state` is a whole state.
   void ode(const Expression& state, const Expression& rate);
   void plant_ode(const Expression& state, const Expression& rate);
@@ -189,6 +196,15 @@ class ProblemBuilder {
   void policy(const Expression& input, const Expression& action);
 
   void training(const TrainingSettings& settings);
+
+  // These change only the report. The result of report_plot() stands for it in the next two, but not in
+  // formulas.
+  Expression report_plot(const std::string& name, const Expression& value, const std::string& unit = {});
+  // `quantity` is a whole state, input or plot.
+  void report_set_point(const Expression& quantity, const Expression& value);
+  void report_limits(const Expression& quantity, const LimitOptions& options);
+  // A part of the reward, to be summed over each episode.
+  void report_total(const std::string& name, const Expression& value, const std::string& unit = {});
 
   // The problem file that `build` reads. Its messages quote lines of this text.
   [[nodiscard]] std::string to_toml() const;

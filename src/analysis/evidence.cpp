@@ -6,6 +6,9 @@
 #include <cmath>
 
 #include "analysis/estimates.hpp"
+#include "analysis/summary.hpp"
+#include "analysis/violations.hpp"
+#include "analysis/worth.hpp"
 #include "report/phrases.hpp"
 #include "rollout/along_trajectories.hpp"
 #include "simulation/contents.hpp"
@@ -16,13 +19,14 @@ namespace gnmpc::analysis {
 namespace {
 
 constexpr std::int64_t kEvidenceEpisodes = 16;
+// The default of validation_episodes, and about 30 MB of trajectories.
+constexpr std::int64_t kMostShownEpisodes = 200;
+constexpr std::int64_t kMostShownValues = 2'000'000;
 constexpr int kDrawnEpisodes = 3;
 constexpr std::size_t kRetestedRows = 10;
 constexpr std::size_t kMostParametersCompared = 1000;
 constexpr std::size_t kMostTwins = 200;
 constexpr double kAlike = 0.98;
-// An active constraint is met only to the solver's tolerance.
-constexpr double kRealViolation = 1e-6;
 
 Matrix first_episodes(const Trajectories& trajectories, const Layout& layout) {
   const Matrix& rows = trajectories.rows;
@@ -34,55 +38,6 @@ Matrix first_episodes(const Trajectories& trajectories, const Layout& layout) {
       kept.values.push_back(rows(kept.rows, column));
   }
   return kept;
-}
-
-// The plant's own state counts where the trajectories have it.
-std::size_t column_of_state(const Trajectories& trajectories, const problem::Model& model,
-                            std::size_t state) {
-  const auto truth = std::ranges::find(trajectories.columns, "true(" + model.states[state].name + ")");
-  return truth != trajectories.columns.end() ? static_cast<std::size_t>(truth - trajectories.columns.begin())
-                                             : rollout::kFirstStateColumn + state;
-}
-
-std::vector<reports::Violation> find_violations(const Problem& problem,
-                                                const std::array<const Trajectories*, 2>& loops) {
-  const problem::Model& model = *problem.contents().model;
-  const auto states = static_cast<std::size_t>(model.shared_states);
-  std::vector<reports::Violation> found;
-  for (std::size_t i = 0; i < states; ++i)
-    found.push_back({"the bounds of " + model.states[i].name, model.states[i].unit});
-  std::vector<problem::Id> residuals;
-  for (const problem::Constraint& constraint :
-       model.mpc ? model.mpc->constraints : std::vector<problem::Constraint>()) {
-    if (constraint.equality) continue;
-    found.push_back({constraint.name, ""});
-    residuals.push_back(constraint.residual);
-  }
-
-  rollout::AlongTrajectories constraints(model, model.graph, residuals);
-  for (std::size_t side = 0; side < loops.size(); ++side) {
-    const Matrix& rows = loops[side]->rows;
-    const auto count = [&](std::size_t which, double excess, double size) {
-      if (!(excess > kRealViolation * size)) return;
-      found[which].share[side] += 1 / static_cast<double>(rows.rows);
-      found[which].worst[side] = std::max(found[which].worst[side], excess);
-    };
-    for (std::size_t i = 0; i < states; ++i) {
-      const problem::Quantity& state = model.states[i];
-      const std::size_t column = column_of_state(*loops[side], model, i);
-      for (std::size_t row = 0; row < rows.rows; ++row) {
-        const double value = rows(row, column);
-        count(i, std::max(state.min - value, value - state.max),
-              std::min(state.max - state.min, std::max(std::abs(value), 1.0)));
-      }
-    }
-    for (std::size_t row = 0; row < rows.rows && !residuals.empty(); ++row) {
-      const std::span<const double> values = constraints.at(*loops[side], row, problem.parameters());
-      for (std::size_t i = 0; i < values.size(); ++i) count(states + i, values[i], 1);
-    }
-  }
-  std::erase_if(found, [](const reports::Violation& one) { return one.share[0] + one.share[1] == 0; });
-  return found;
 }
 
 // Among the parameters that have an effect, after M₂ is made negative definite.
@@ -115,22 +70,47 @@ std::vector<std::size_t> rows_to_retest(const TrainingResult& result) {
   return rows;
 }
 
+// Those of the validation where they are not too many, so that the totals add up to the verdict's figures.
+rollout::Request episodes_to_show(const Layout& layout, const TrainingResult& result,
+                                  rollout::Request request) {
+  if (!result.validation || request.episodes.batch != rollout::Episodes::kValidationBatch) return request;
+  const std::int64_t values =
+      request.episodes.steps * (std::ssize(layout.states) + std::ssize(layout.inputs));
+  request.episodes.count =
+      std::max(request.episodes.count,
+               std::min({result.validation->episodes, kMostShownEpisodes, kMostShownValues / values}));
+  return request;
+}
+
+reports::Evidence run_and_compare(const Problem& problem, const simulation::ClosedLoop& loop,
+                                  std::span<const double> result, rollout::Request request,
+                                  const char* kind) {
+  request.trajectories = true;
+  const Evaluation before = loop.run(problem.parameters(), request);
+  const Evaluation after = loop.run(result, request);
+  return compare_loops(problem, {before.trajectories, problem.parameters(), &request.episodes},
+                       {after.trajectories, result, &request.episodes},
+                       reports::counted(request.episodes.count, kind));
+}
+
+// `kind` is "fresh episode" or "training episode".
 void run_for_evidence(const Problem& problem, const simulation::ClosedLoop& loop,
-                      const rollout::Request& request, const Matrix& gauss_newton, const std::string& source,
+                      const rollout::Request& request, const Matrix& gauss_newton, const char* kind,
                       reports::RunRecord& run) {
   TrainingResult& result = run.result;
-  rollout::Request with_steps = request;
-  with_steps.trajectories = true;
-  const Evaluation before = loop.run(problem.parameters(), with_steps);
+  reports::Evidence evidence = run_and_compare(problem, loop, result.parameters,
+                                               episodes_to_show(problem.layout(), result, request), kind);
+  evidence.retest_source = reports::counted(request.episodes.count, kind);
+
+  rollout::Request with_curvature = request;
   if (gauss_newton.empty() && !simulation::is_black_box(problem, nullptr) &&
       result.parameters.size() <= kMostParametersCompared)
-    with_steps.derivatives = Derivatives::kGaussNewton;
-  const Evaluation after = loop.run(result.parameters, with_steps);
-
-  reports::Evidence evidence =
-      compare_loops(problem, before.trajectories, after.trajectories, result.parameters, source);
+    with_curvature.derivatives = Derivatives::kGaussNewton;
+  const Evaluation before = loop.run(problem.parameters(), request);
+  const Evaluation after = loop.run(result.parameters, with_curvature);
   add_effects(gauss_newton.empty() ? after.gauss_newton : gauss_newton, problem.parameters(),
               result.parameters, evidence);
+  evidence.worths = measure_worth(problem, result.parameters, evidence.effects, loop, request, after);
   if (!result.same_episodes) evidence.retested_rows = rows_to_retest(result);
   for (const std::size_t row : evidence.retested_rows) {
     const Evaluation* known = row == 0 ? &before : (row == result.chosen_row ? &after : nullptr);
@@ -145,12 +125,28 @@ void run_for_evidence(const Problem& problem, const simulation::ClosedLoop& loop
 
 }  // namespace
 
-reports::Evidence compare_loops(const Problem& problem, const Trajectories& before, const Trajectories& after,
-                                std::span<const double> parameters_after, std::string source) {
-  return {.source = std::move(source),
-          .loops = {first_episodes(before, problem.layout()), first_episodes(after, problem.layout())},
-          .violations = find_violations(problem, {&before, &after}),
-          .estimates = track_estimates(*problem.contents().model, parameters_after, after)};
+reports::Evidence compare_loops(const Problem& problem, const Batch& before, const Batch& after,
+                                std::string source) {
+  const problem::Model& model = *problem.contents().model;
+  Formulas formulas = model.report->formulas ? *model.report->formulas : Formulas{model.graph, model.data};
+  const std::vector<Quantity> quantities = charted_quantities(model, formulas);
+  const std::array loops = {TrueLoop(model, formulas, before), TrueLoop(model, formulas, after)};
+  reports::Evidence evidence{.source = std::move(source),
+                             .loops = {first_episodes(before.trajectories, problem.layout()),
+                                       first_episodes(after.trajectories, problem.layout())},
+                             .violations = find_violations(model, quantities, loops, formulas)};
+  const bool paired = after.drawn != nullptr && before.drawn == after.drawn;
+  if (loops[0].episodes() > 0) {
+    evidence.summaries[0] =
+        summarise_loop(model, quantities, loops[0], typical_episode(model, loops[paired ? 1 : 0]), nullptr);
+  }
+  if (loops[1].episodes() > 0) {
+    const std::size_t typical = typical_episode(model, loops[1]);
+    evidence.summaries[1] =
+        summarise_loop(model, quantities, loops[1], typical, paired ? loops.data() : nullptr);
+    evidence.estimates = track_estimates(model, after.parameters, loops[1], typical);
+  }
+  return evidence;
 }
 
 void add_effects(const Matrix& gauss_newton, std::span<const double> start, std::span<const double> result,
@@ -189,12 +185,10 @@ void gather_evidence(const Problem& problem, const simulation::ClosedLoop& loop,
   fresh.episodes = rollout::validation_episodes(training.episodes, kEvidenceEpisodes);
   try {
     try {
-      run_for_evidence(problem, loop, fresh, gauss_newton,
-                       reports::counted(kEvidenceEpisodes, "fresh episode"), run);
+      run_for_evidence(problem, loop, fresh, gauss_newton, "fresh episode", run);
     } catch (const InputError&) {
       // Only the scenarios give the initial states.
-      run_for_evidence(problem, loop, training, gauss_newton,
-                       reports::counted(training.episodes.count, "training episode"), run);
+      run_for_evidence(problem, loop, training, gauss_newton, "training episode", run);
     }
   } catch (const Error& error) {
     run.result.warnings.push_back(

@@ -3,15 +3,16 @@
 #include <span>
 #include <vector>
 
+#include "analysis/true_loop.hpp"
 #include "report/run_record.hpp"
 #include "simulation/closed_loop.hpp"
 
 // What a report shows of the closed loop.
 namespace gnmpc::analysis {
 
-// From two batches with trajectories; the first may be empty. `problem` has the starting parameters.
-reports::Evidence compare_loops(const Problem& problem, const Trajectories& before, const Trajectories& after,
-                                std::span<const double> parameters_after, std::string source);
+// Either batch may be empty. `problem` has the starting parameters.
+reports::Evidence compare_loops(const Problem& problem, const Batch& before, const Batch& after,
+                                std::string source);
 
 // Adds what M₂ at the result says of the parameters, unless it is empty.
 void add_effects(const Matrix& gauss_newton, std::span<const double> start, std::span<const double> result,

@@ -28,8 +28,9 @@ void KeptBatches::note_row(const training::Progress& progress) {
 reports::Evidence KeptBatches::evidence(const Problem& start, const TrainingResult& result,
                                         const Matrix& gauss_newton) {
   const Evaluation& after = by_row_[result.chosen_row];
-  reports::Evidence evidence = compare_loops(start, by_row_[0].trajectories, after.trajectories,
-                                             result.parameters, "the training episodes");
+  reports::Evidence evidence =
+      compare_loops(start, {by_row_[0].trajectories, start.parameters()},
+                    {after.trajectories, result.parameters}, "the training episodes");
   add_effects(gauss_newton.empty() ? after.gauss_newton : gauss_newton, start.parameters(), result.parameters,
               evidence);
   return evidence;

@@ -48,6 +48,7 @@ reports::Evidence earlier_evidence(const Problem& problem, const training::Progr
 
 void keep_first_log(const reports::Evidence& earlier, reports::Evidence& evidence) {
   evidence.loops[0] = earlier.loops[0];
+  evidence.summaries[0] = earlier.summaries[0];
   for (const reports::Violation& old : earlier.violations) {
     if (old.share[0] == 0) continue;
     auto same = std::ranges::find(evidence.violations, old.name, &reports::Violation::name);
@@ -74,9 +75,10 @@ reports::RunRecord record_of_logs(const Problem& start, const training::Progress
        .failures = batch.failures,
        .episodes = progress.logged_episodes});
   const bool first = progress.history.size() == 1;
-  run.evidence =
-      analysis::compare_loops(start, first ? batch.trajectories : Trajectories(), batch.trajectories,
-                              update.logged_parameters, "the episodes of the first and the latest log");
+  const Trajectories none;
+  run.evidence = analysis::compare_loops(start, {first ? batch.trajectories : none, update.logged_parameters},
+                                         {batch.trajectories, update.logged_parameters},
+                                         "the episodes of the first and the latest log");
   if (!first) keep_first_log(earlier, run.evidence);
   analysis::add_effects(batch.gauss_newton, progress.history.front().parameters, update.logged_parameters,
                         run.evidence);

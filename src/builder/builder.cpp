@@ -74,6 +74,8 @@ struct Entry {
   std::optional<double> penalty = {};
 };
 
+bool is_of_report(const std::string& table) { return table.starts_with("report."); }
+
 std::string value_text(const Entry& entry, const builder::FormulaPrinter& printer) {
   if (!entry.formula) return entry.text;
   std::string formula = in_quotes(printer.print(*entry.formula));
@@ -126,6 +128,17 @@ struct ProblemBuilder::Contents {
                 const Expression& penalty) {
     add(table + '.' + key_text(name), {.key = "rule", .formula = rule});
     add(table + '.' + key_text(name), {.key = "penalty", .formula = penalty});
+  }
+
+  void add_with_unit(const std::string& table, const std::string& name, const Expression& value,
+                     const std::string& unit) {
+    add(table + '.' + key_text(name), {.key = "value", .formula = value});
+    if (!unit.empty()) add(table + '.' + key_text(name), {"unit", in_quotes(unit)});
+  }
+
+  void add_limits(const std::string& table, const LimitOptions& limits) {
+    if (limits.min) add(table, {.key = "min", .formula = limits.min});
+    if (limits.max) add(table, {.key = "max", .formula = limits.max});
   }
 
   Expression declare(const std::string& table, const Entry& entry) {
@@ -227,6 +240,10 @@ Expression ProblemBuilder::stage() { return builder::atom("stage()"); }
 
 void ProblemBuilder::sample_time(double length) {
   contents_->add("", {"sample_time", to_array_text(length)});
+}
+
+void ProblemBuilder::time_unit(const std::string& unit) {
+  contents_->add("", {"time_unit", in_quotes(unit)});
 }
 
 void ProblemBuilder::ode(const Expression& state, const Expression& rate) {
@@ -358,8 +375,7 @@ void ProblemBuilder::soft_terminal_constraint(const std::string& name, const Exp
 
 void ProblemBuilder::mpc_bounds(const Expression& state, const BoundOptions& options) {
   const std::string table = "mpc.bounds." + key_text(target_key(state, "mpc.bounds"));
-  if (options.min) contents_->add(table, {.key = "min", .formula = options.min});
-  if (options.max) contents_->add(table, {.key = "max", .formula = options.max});
+  contents_->add_limits(table, {options.min, options.max});
   if (options.penalty) contents_->add(table, {.key = "penalty", .formula = options.penalty});
 }
 
@@ -398,22 +414,48 @@ void ProblemBuilder::training(const TrainingSettings& settings) {
   add_changed("exploration", &TrainingSettings::exploration);
 }
 
+Expression ProblemBuilder::report_plot(const std::string& name, const Expression& value,
+                                       const std::string& unit) {
+  contents_->add_with_unit("report.plots", name, value, unit);
+  return builder::atom(name);
+}
+
+void ProblemBuilder::report_set_point(const Expression& quantity, const Expression& value) {
+  contents_->add_for("report.set_points", quantity, value);
+}
+
+void ProblemBuilder::report_limits(const Expression& quantity, const LimitOptions& options) {
+  contents_->add_limits("report.limits." + key_text(target_key(quantity, "report.limits")), options);
+}
+
+void ProblemBuilder::report_total(const std::string& name, const Expression& value, const std::string& unit) {
+  contents_->add_with_unit("report.totals", name, value, unit);
+}
+
 std::string ProblemBuilder::to_toml() const {
   auto tables = contents_->tables;
-  std::vector<Expression> formulas;
-  for (const auto& [table, entries] : tables) {
-    for (const Entry& entry : entries) {
-      if (entry.formula) formulas.push_back(*entry.formula);
+  // The report's formulas share no terms with the others, which so read the same with and without them.
+  const auto printer_for = [&](bool report) {
+    std::vector<Expression> formulas;
+    for (const auto& [table, entries] : tables) {
+      for (const Entry& entry : entries) {
+        if (entry.formula && is_of_report(table) == report) formulas.push_back(*entry.formula);
+      }
     }
-  }
-  const builder::FormulaPrinter printer(formulas, contents_->unused_prefix());
-  for (const auto& [name, text] : printer.definitions()) tables["define"].push_back({name, in_quotes(text)});
+    builder::FormulaPrinter printer(formulas, contents_->unused_prefix() + (report ? "r" : ""));
+    for (const auto& [name, text] : printer.definitions())
+      tables["define"].push_back({name, in_quotes(text)});
+    return printer;
+  };
+  const builder::FormulaPrinter printer = printer_for(false);
+  const builder::FormulaPrinter report_printer = printer_for(true);
 
   std::string text;
   for (const auto& [table, entries] : tables) {
     if (!table.empty()) text += fmt::format("\n[{}]\n", table);
     for (const Entry& entry : entries) {
-      text += fmt::format("{} = {}\n", key_text(entry.key), value_text(entry, printer));
+      text += fmt::format("{} = {}\n", key_text(entry.key),
+                          value_text(entry, is_of_report(table) ? report_printer : printer));
     }
   }
   return text;

@@ -241,6 +241,7 @@ struct FileWarning {
 };
 
 struct LogTable;
+struct ReportTable;
 
 struct Model {
   std::string name;  // the file's name, for messages
@@ -270,6 +271,7 @@ struct Model {
   std::vector<Measurement> measurements;  // a problem has some if it has an observer
   std::optional<Observer> observer;
   std::shared_ptr<const LogTable> log_table;
+  std::shared_ptr<const ReportTable> report;
   std::vector<FittedNumber> fitted;
   std::vector<ParameterBlock> fitted_blocks;
   TrainingSettings training;

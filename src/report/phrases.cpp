@@ -5,13 +5,30 @@
 #include <algorithm>
 #include <cmath>
 
+#include "report/rounding.hpp"
+
 namespace gnmpc::reports {
 
 std::string counted(std::int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
-bool is_an_error_bar(double value, double standard_error) { return standard_error > 1e-13 * std::abs(value); }
+std::string with_unit(const std::string& name, const std::string& unit) {
+  return unit.empty() ? name : name + " in " + unit;
+}
+
+std::string amount_text(double value, const std::string& unit) {
+  return significant(value, 3) + (unit.empty() ? "" : " " + unit);
+}
+
+std::string change_of_return(double before, double after, double standard_error) {
+  const double sign = reads_as_cost(before, after) ? -1 : 1;
+  const char* subject = sign < 0 ? "The cost per episode" : "The return per episode";
+  const Change shown(sign * before, sign * after, standard_error);
+  if (shown.before == shown.after) return fmt::format("{} stayed at {}", subject, shown.after);
+  return fmt::format("{} {} from {} to {}", subject, sign * after > sign * before ? "rose" : "fell",
+                     shown.before, shown.after);
+}
 
 std::string plus_minus(double value, double standard_error, int digits) {
   return is_an_error_bar(value, standard_error) ? fmt::format(" ± {:.{}g}", standard_error, digits) : "";

@@ -13,8 +13,17 @@ namespace gnmpc::reports {
 // "1 solve", "2 solves".
 std::string counted(std::int64_t count, std::string_view noun);
 
-// False for an error of zero or of mere rounding, which comes from one episode or from equal ones.
-bool is_an_error_bar(double value, double standard_error);
+// "room in °C", or just the name.
+std::string with_unit(const std::string& name, const std::string& unit);
+
+// "21.5 °C", to three digits.
+std::string amount_text(double value, const std::string& unit);
+
+// Where no return is above 0, a control engineer knows its negative as the cost.
+inline bool reads_as_cost(double before, double after) { return before <= 0 && after <= 0; }
+
+// "The cost per episode fell from 16.9 to 9.6", from two returns and the standard error of their difference.
+std::string change_of_return(double before, double after, double standard_error);
 
 // " ± 0.12", or nothing where there is no error bar.
 std::string plus_minus(double value, double standard_error, int digits = 2);

@@ -40,6 +40,67 @@ void visit_fields(MaybeConst<EstimateTrack> auto& track, const auto& visit) {
   visit({"readings"}, track.readings);
 }
 
+void visit_fields(MaybeConst<Worth> auto& worth, const auto& visit) {
+  visit({"name"}, worth.name);
+  visit({"first"}, worth.first);
+  visit({"count"}, worth.count);
+  visit({"loss"}, worth.loss);
+  visit({"standard_error"}, worth.standard_error);
+}
+
+void visit_fields(MaybeConst<Guide> auto& guide, const auto& visit) {
+  visit({"kind"}, guide.kind);
+  visit({"source"}, guide.source);
+  visit({"values"}, guide.values);
+}
+
+void visit_fields(MaybeConst<Track> auto& track, const auto& visit) {
+  visit({"kind"}, track.kind);
+  visit({"name"}, track.name);
+  visit({"unit"}, track.unit);
+  visit({"typical"}, track.typical);
+  visit({"low"}, track.low);
+  visit({"high"}, track.high);
+  visit({"guides"}, track.guides);
+}
+
+void visit_fields(MaybeConst<Response> auto& response, const auto& visit) {
+  visit({"name"}, response.name);
+  visit({"unit"}, response.unit);
+  visit({"rms_error"}, response.rms_error);
+  visit({"offset"}, response.offset);
+  visit({"steps"}, response.steps);
+  visit({"settled"}, response.settled);
+  visit({"too_noisy"}, response.too_noisy);
+  visit({"overshoot"}, response.overshoot);
+  visit({"scatter"}, response.scatter);
+  visit({"settling_time"}, response.settling_time);
+}
+
+void visit_fields(MaybeConst<InputUse> auto& use, const auto& visit) {
+  visit({"name"}, use.name);
+  visit({"unit"}, use.unit);
+  visit({"travel"}, use.travel);
+  visit({"at_bounds"}, use.at_bounds);
+}
+
+void visit_fields(MaybeConst<Total> auto& total, const auto& visit) {
+  visit({"name"}, total.name);
+  visit({"unit"}, total.unit);
+  visit({"mean"}, total.mean);
+  visit({"standard_error"}, total.standard_error);
+  visit({"paired_error"}, total.paired_error);
+}
+
+void visit_fields(MaybeConst<LoopSummary> auto& summary, const auto& visit) {
+  visit({"episodes"}, summary.episodes);
+  visit({"tracks"}, summary.tracks);
+  visit({"responses"}, summary.responses);
+  visit({"inputs"}, summary.inputs);
+  visit({"totals"}, summary.totals);
+  visit({"notes"}, summary.notes);
+}
+
 void visit_fields(MaybeConst<RunRecord> auto& record, const auto& visit) {
   visit({"problem"}, record.problem);
   visit({"parameters"}, record.result.parameters);
@@ -59,6 +120,10 @@ void visit_fields(MaybeConst<RunRecord> auto& record, const auto& visit) {
   visit({"effects"}, record.evidence.effects);
   visit({"twins"}, record.evidence.twins);
   visit({"estimates", Field::kSinceFormat2}, record.evidence.estimates);
+  visit({"before", Field::kSinceFormat2}, record.evidence.summaries[0]);
+  visit({"after", Field::kSinceFormat2}, record.evidence.summaries[1]);
+  visit({"measured_worth", Field::kSinceFormat2}, record.evidence.worths);
+  visit({"retest_source", Field::kSinceFormat2}, record.evidence.retest_source);
 }
 
 namespace {
@@ -76,6 +141,16 @@ bool fits_its_run(const RunRecord& record) {
          std::ranges::all_of(evidence.retested_rows, is_row) &&
          evidence.retested_rows.size() == evidence.retested_returns.size() &&
          (evidence.effects.empty() || evidence.effects.size() == parameters) &&
+         std::ranges::all_of(evidence.summaries,
+                             [](const LoopSummary& summary) {
+                               return std::ranges::all_of(summary.tracks, [](const Track& track) {
+                                 return track.low.size() == track.high.size();
+                               });
+                             }) &&
+         std::ranges::all_of(evidence.worths,
+                             [&](const Worth& worth) {
+                               return worth.first < parameters && worth.count <= parameters - worth.first;
+                             }) &&
          std::ranges::all_of(evidence.twins, [&](const Twins& pair) {
            return std::max(pair.first, pair.second) < parameters;
          });
@@ -98,6 +173,7 @@ std::string format_run_record(const RunRecord& record) {
 void parse_run_record(const std::string& text, const std::string& name, RunRecord& record) {
   stored::read_versioned(text, name, kRecordFormat, [&record](const nlohmann::json& json) {
     stored::restore(json, "", record);
+    if (record.evidence.retest_source.empty()) record.evidence.retest_source = record.evidence.source;
     if (!fits_its_run(record)) throw stored::Damage("it does not fit the checkpoint");
   });
 }

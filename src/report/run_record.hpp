@@ -8,6 +8,7 @@
 
 #include "gnmpc/layout.hpp"
 #include "gnmpc/training_results.hpp"
+#include "report/loop_summary.hpp"
 
 // All that a report shows of one run.
 namespace gnmpc::reports {
@@ -22,10 +23,19 @@ struct Violation {
 
 // What M₂ says of one parameter.
 struct Effect {
-  // ½|Mᵢᵢ|Δθᵢ²: the return that is lost if it alone goes back to its start.
+  // ½|Mᵢᵢ|Δθᵢ²: an estimate of Worth::loss, which holds only for a small change.
   double worth = 0;
   // The part of its effect that the others together cannot imitate. Negative if it has no effect.
   double own_share = -1;
+};
+
+// What the episodes lose if some consecutive parameters, and they alone, go back to their start.
+struct Worth {
+  std::string name;
+  std::size_t first = 0;
+  std::size_t count = 0;
+  std::optional<double> loss;  // of return; empty if the closed loop then breaks down
+  double standard_error = 0;
 };
 
 struct Twins {
@@ -54,7 +64,11 @@ struct Evidence {
   std::vector<double> retested_returns;
   std::vector<Effect> effects;           // per parameter
   std::vector<Twins> twins;              // the most alike first
-  std::vector<EstimateTrack> estimates;  // in the first episode after training
+  std::vector<EstimateTrack> estimates;  // in the typical episode after training
+  std::array<LoopSummary, 2> summaries;
+  std::vector<Worth> worths;  // the largest first
+  // The episodes of the retests and the worths, which may be fewer.
+  std::string retest_source;
 };
 
 struct RunRecord {
@@ -63,13 +77,15 @@ struct RunRecord {
   Layout layout;
   TrainingResult result;
   Evidence evidence;
+  std::string time_unit;
+  double discount = 1;
 };
 
-// The text of report.json. It leaves out the method, the layout and the history, which the run's other files
-// hold.
+// The text of report.json. It leaves out what the run's other files hold: the method, the layout, the
+// history, the time unit and the discount.
 std::string format_run_record(const RunRecord& record);
 
-// Fills in the rest of a record that has those three. `name` stands for the file in messages. Throws
+// Fills in the rest of a record that has those. `name` stands for the file in messages. Throws
 // InputError if it is damaged, or of a newer format.
 void parse_run_record(const std::string& text, const std::string& name, RunRecord& record);
 

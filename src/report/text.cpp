@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "report/phrases.hpp"
+#include "report/rounding.hpp"
 #include "report/table.hpp"
 
 namespace gnmpc::reports {

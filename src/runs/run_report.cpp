@@ -12,6 +12,7 @@
 #include "runs/run_folder.hpp"
 #include "runs/setup.hpp"
 #include "simulation/arguments.hpp"
+#include "simulation/contents.hpp"
 #include "simulation/request.hpp"
 #include "training/ledger.hpp"
 #include "training/paper/paper_method.hpp"
@@ -65,7 +66,9 @@ reports::RunRecord runs::run_record(const Problem& problem, TrainingResult resul
           problem.training().method,
           problem.layout(),
           std::move(result),
-          {}};
+          {},
+          problem.contents().model->report->time_unit,
+          problem.training().discount};
 }
 
 bool runs::read_run_record(const std::filesystem::path& folder, reports::RunRecord& record) {

@@ -91,13 +91,19 @@ std::string abridged(const std::string& value) {
 bool comes_with_a_log(const std::string& key) {
   const bool is_table_of_signal = key.starts_with("signals.") && std::ranges::count(key, '.') > 1;
   return key.starts_with("parameters.") || key.starts_with("log.") || key.starts_with("plant.start_") ||
-         is_table_of_signal || key == "time_unit" || key == "training.seed" || key == "training.episodes" ||
+         is_table_of_signal || key == "training.seed" || key == "training.episodes" ||
          key == "training.steps";
+}
+
+// What `time_unit` does to a signal shows in the signal's values.
+bool is_only_for_the_report(const std::pair<std::string, std::string>& entry) {
+  return entry.first.starts_with("report.") || entry.first == "time_unit";
 }
 
 training::Setup describe_setup(const Problem& problem) {
   training::Setup setup;
   flatten(toml::parse(problem.to_toml()), "", setup);
+  std::erase_if(setup, is_only_for_the_report);
   setup.emplace_back("the state vector", describe_order(problem.layout().states));
   setup.emplace_back("the input vector", describe_order(problem.layout().inputs));
   setup.emplace_back("the parameter vector", describe_order(problem.layout().parameters));
@@ -122,11 +128,12 @@ void check_same_setup(const training::Setup& then, const training::Setup& now, c
     changes.resize(kLongestList);
     changes.push_back(fmt::format("and {} more", count - kLongestList));
   }
-  throw InputError(fmt::format(
-      "cannot resume the run in {}, because the problem has changed:\n  {}\n"
-      "Only iterations, max_episodes and validation_episodes may change. To build on that run's result, "
-      "start a new run with --parameters {}/parameters.toml",
-      folder, fmt::join(changes, "\n  "), folder));
+  throw InputError(
+      fmt::format("cannot resume the run in {}, because the problem has changed:\n  {}\n"
+                  "Only iterations, max_episodes, validation_episodes and [report] may change. To build on "
+                  "that run's result, "
+                  "start a new run with --parameters {}/parameters.toml",
+                  folder, fmt::join(changes, "\n  "), folder));
 }
 
 }  // namespace
@@ -159,6 +166,7 @@ training::Progress progress_from(const std::string& text, const std::string& fol
   // Older checkpoints of `update` still hold the signals.
   if (std::ranges::any_of(checkpoint.setup, [](const auto& entry) { return entry.second == kLoggedPlant; }))
     std::erase_if(checkpoint.setup, [](const auto& entry) { return comes_with_a_log(entry.first); });
+  std::erase_if(checkpoint.setup, is_only_for_the_report);
   check_same_setup(checkpoint.setup, setup, folder);
   simulation::check_values(checkpoint.progress.target, problem.layout().parameters,
                            name + ": the parameters");

@@ -201,6 +201,26 @@ TEST(Builder, HasRulesTablesDelaysAndLimits) {
   EXPECT_NE(solve(problem, std::vector{99.5, 0.0, 0.0}).status, "solved");
 }
 
+TEST(Builder, AReportAddsItsTablesAndChangesNoOther) {
+  Integrator system;
+  ProblemBuilder& builder = system.builder;
+  const Expression error = pow(system.x - 1, 2);
+  builder.policy(system.u, -system.x);
+  builder.reward(-error);
+  builder.time_unit("min");
+  const std::string without = builder.to_toml();
+
+  builder.report_set_point(builder.report_plot("twice", 2 * system.x, "m"), 2);
+  builder.report_limits(system.x, {.max = ProblemBuilder::time()});
+  builder.report_total("error", error);
+  EXPECT_THAT(builder.to_toml(), testing::StartsWith(without));
+  EXPECT_THAT(builder.build().to_toml(),
+              testing::AllOf(HasSubstr("time_unit = \"min\""), HasSubstr("unit = \"m\""),
+                             HasSubstr("[report.set_points]\ntwice = "),
+                             HasSubstr("[report.limits]\nx = { max = \"time()\" }"),
+                             HasSubstr("[report.totals]\nerror = ")));
+}
+
 TEST(Builder, RefusesMistakesByName) {
   Integrator system;
   ProblemBuilder& builder = system.builder;

@@ -69,25 +69,36 @@ def test_it_opens_with_the_verdict_and_has_every_part(tmp_path, reactor):
     text = shown(page, tmp_path, 1200)["text"]
     validation = result.validation
     parts = [
-        f"{validation.before:.6g}",
-        f"{validation.after:.6g}",
-        f"± {validation.standard_error:.2g}",
+        "The cost per episode fell from",
         "8 fresh episodes",
-        "Return against episodes",
-        "Return against time",
-        "theta_E_ad",
+        "An episode is one run of the closed loop",
+        "time in h",
         "TR in °C",
-        "Constraint violations",
-        "Failed solves",
+        "TR: overshoot",
+        "F: travel",
+        "What the cost is made of",
+        "discounted by 0.99 per step. Each",
+        "Limits that were broken",
         "Which parameters matter",
+        "Cost against episodes",
+        "Failed solves",
     ]
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
+    costs = re.search(r"fell from (\S+) to (\S+)", text).groups()
+    assert [-float(cost) for cost in costs] == pytest.approx(
+        [validation.before, validation.after], abs=validation.standard_error / 2
+    )
+    assert not re.search("gain|damping", text.replace("against", ""), re.IGNORECASE)
 
 
 def test_names_and_units_are_shown_as_text(tmp_path, tracker):
     source = tracker.to_toml().replace("target", "цель")
     problem = gnmpc.loads(source).with_settings({"states.x.unit": HOSTILE})
+    name, entry = json.dumps("plot " + HOSTILE), f'{{ value = "x", unit = {json.dumps(HOSTILE)} }}'
+    tables = {"plots": entry, "totals": entry, "set_points": "0", "limits": "{ max = 0 }"}
+    report = "".join(f"[report.{table}]\n{name} = {value}\n" for table, value in tables.items())
+    problem = gnmpc.loads(problem.to_toml() + report)
     problem.save(path := tmp_path / "<img src=x onload=\"alert('θ')\">.toml")
     folders = [tmp_path / "<b>'один\"", tmp_path / "two"]
     for folder in folders:
@@ -95,6 +106,8 @@ def test_names_and_units_are_shown_as_text(tmp_path, tracker):
     for page in (gnmpc.report(folders[0]), gnmpc.report(*folders)):
         text = shown(page, tmp_path)["text"]
         assert f"x in {HOSTILE}" in text and "цель" in text and path.name in text
+        assert text.count(f"plot {HOSTILE} in {HOSTILE}") >= 2 and f"plot {HOSTILE}: offset" in text
+        assert f"the limits of plot {HOSTILE}" in text
     assert folders[0].name in text
 
 
@@ -109,6 +122,8 @@ def test_forty_states_and_321_parameters_fit_a_phone(tmp_path):
     )
     found = shown((tmp_path / "run/report.html").read_text(), tmp_path)
     assert found["charts"] == 2 + 321 + 40 + 4 and found["open_charts"] <= 30
+    worths = json.loads((tmp_path / "run/report.json").read_text())["measured_worth"]
+    assert 0 < len(worths) <= 24 and max(worth["count"] for worth in worths) > 1
 
 
 def test_a_long_label_at_the_end_of_an_axis_is_whole(tmp_path, tracker):

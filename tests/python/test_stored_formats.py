@@ -23,9 +23,11 @@ def test_a_run_opens_whole_and_goes_on(stored, method):
     folder = stored / method
     problem = gnmpc.load(folder / "problem.toml")
     rows = json.loads((folder / "checkpoint.json").read_text())["history"]
-    assert f"{json.loads((folder / 'report.json').read_text())['validation']['after']:.6g}" in gnmpc.report(
-        folder
-    )
+    page = gnmpc.report(folder)
+    cost = re.search(r"The cost per episode .*?([\d.]+)</p>", page)[1]
+    after = json.loads((folder / "report.json").read_text())["validation"]["after"]
+    assert float(cost) == pytest.approx(-after, rel=1e-3)
+    assert "x in m" in page and "Which parameters matter" in page
     result = problem.with_parameters(folder / "parameters.toml").parameters.vector.tolist()
     assert result == rows[json.loads((folder / "report.json").read_text())["chosen_row"]]["parameters"]
 

@@ -34,6 +34,12 @@ TEST(GeneratedCode, DoesNotChangeWithNumbers) {
   EXPECT_NE(code("cstr"), code("cstr", {"mpc.terminal_cost=2 * tracking"}));
 }
 
+TEST(GeneratedCode, DoesNotChangeWithTheReport) {
+  // The first is part of a derivative that the generator would otherwise make later.
+  EXPECT_EQ(code("cstr"), code("cstr", {"report.plots.slope=2 * (TK - TK_ref) + 2 * CA", "report.totals.over=violation(F)",
+                                        "report.limits.TR.max=135 + time()"}));
+}
+
 TEST(GeneratedCode, HoldsNoTextOfTheUsers) {
   const std::string source = code("vehicle");
   for (const char* word : {"heading", "wheelbase", "grip", "m/s", "vehicle"})

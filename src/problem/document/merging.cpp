@@ -14,7 +14,8 @@ namespace {
 
 // The key that a bare value in this section is short for: theta = 1 means theta = { value = 1 }.
 std::string_view implied_key(std::string_view section) {
-  if (section == "[parameters]") return "value";
+  if (section == "[parameters]" || section == "[report.plots]" || section == "[report.totals]")
+    return "value";
   return section == "[mpc.constraints]" || section == "[mpc.terminal_constraints]" ||
                  section.ends_with("algebraic]")
              ? "rule"

@@ -43,7 +43,8 @@ Value* Value::find(std::string_view name) {
 
 bool is_section(const Value& entry, std::string_view parent) {
   if (!entry.is_table()) return false;
-  return parent.empty() || ((parent == "plant" || parent == "mpc") && entry.key != "integrator");
+  return parent.empty() || parent == "report" ||
+         ((parent == "plant" || parent == "mpc") && entry.key != "integrator");
 }
 
 void assign_labels(Value& root) { label_section(root, ""); }

@@ -10,6 +10,7 @@
 #include "problem/resolve/offset_free.hpp"
 #include "problem/resolve/plant.hpp"
 #include "problem/resolve/previous_inputs.hpp"
+#include "problem/resolve/report_table.hpp"
 #include "problem/resolve/signals.hpp"
 #include "problem/resolve/training_table.hpp"
 
@@ -21,7 +22,7 @@ void check_sections(const Value& root) {
   check_format(root);
   check_keys(root, {"format",       "extends",  "sample_time", "states", "inputs", "parameters", "define",
                     "ode",          "next",     "signals",     "plant",  "mpc",    "policy",     "training",
-                    "measurements", "observer", "time_unit",   "log",    "fit",    "algebraic"});
+                    "measurements", "observer", "time_unit",   "log",    "fit",    "algebraic",  "report"});
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
               "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements", "start_time",
@@ -122,6 +123,7 @@ Model build_with(const Value& root, SignalTables& signal_tables, std::vector<int
   read_fit_table(draft);
   model.log_table = std::make_shared<const LogTable>(read_log_table(root, model));
   check_remaining_definitions(draft);
+  model.report = std::make_shared<const ReportTable>(read_report_table(draft));
   const std::vector<UnusedName> unused = draft.symbols.unused();
   model.unused_names.insert(model.unused_names.begin(), unused.begin(), unused.end());
   delays = draft.delays;

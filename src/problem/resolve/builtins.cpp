@@ -31,6 +31,12 @@ Id remembered(Draft& draft, Id input, int steps, const Call& call) {
     if (model.previous_inputs[slot] == index && model.delays[slot] <= std::max(steps, 1))
       found = static_cast<int>(slot);
   }
+  if (draft.states_are_final && index >= 0 &&
+      (found < 0 || steps > std::max(draft.delays[static_cast<std::size_t>(index)], 1))) {
+    throw Mistake(fmt::format("the closed loop does not keep this value of '{}'",
+                              model.inputs[static_cast<std::size_t>(index)].name),
+                  "[report] can read only the prev() and delay() that the plant or the controller reads");
+  }
   if (found < 0) {
     throw Mistake(
         fmt::format("{}() takes an input by its own name", call.name),

@@ -41,6 +41,8 @@ struct Draft {
 
   std::vector<int> delays;  // by input: the longest that a formula has asked for
   int unknowns = 0;         // of algebraic rules, so far
+  // A formula may then read only the earlier inputs that others have asked for.
+  bool states_are_final = false;
 
   Id add_datum(double value) {
     model.data.push_back(value);

@@ -72,23 +72,9 @@ std::vector<Constraint> build_constraints(Draft& draft, const Value& table, cons
   return constraints;
 }
 
-// As with a state's own numbers, `inf` is no bound.
-std::vector<Id> read_bound(Draft& draft, const Value* bound, const Block& state) {
-  if (bound == nullptr) return std::vector(state.size(), kNoNode);
-  const auto is_infinite = [](const Value& value) { return value.is_number() && std::isinf(value.number); };
-  if (is_infinite(*bound)) return std::vector(state.size(), draft.model.graph.constant(bound->number));
-  if (bound->items.size() != state.size() || std::ranges::none_of(bound->items, is_infinite))
-    return evaluate(draft, *bound, kMpcBound, state.shape).elements;
-  std::vector<Id> elements;
-  for (const Value& item : bound->items)
-    elements.push_back(is_infinite(item) ? draft.model.graph.constant(item.number)
-                                         : evaluate(draft, item, kMpcBound, {}).elements[0]);
-  return elements;
-}
-
 void read_bounds_of(Draft& draft, const Block& state, const Value* own, Mpc& mpc) {
   const auto formulas = [&](std::string_view key) {
-    return read_bound(draft, own != nullptr ? own->find(key) : nullptr, state);
+    return read_bound(draft, own != nullptr ? own->find(key) : nullptr, state, kMpcBound);
   };
   if (own != nullptr) check_keys(*own, {"min", "max", "penalty"});
   const std::vector<Id> lows = formulas("min");
@@ -152,6 +138,19 @@ Id read_moves(Draft& draft, const Value& moves, int horizon) {
 }
 
 }  // namespace
+
+std::vector<Id> read_bound(Draft& draft, const Value* bound, const Block& block, const Role& role) {
+  if (bound == nullptr) return std::vector(block.size(), kNoNode);
+  const auto is_infinite = [](const Value& value) { return value.is_number() && std::isinf(value.number); };
+  if (is_infinite(*bound)) return std::vector(block.size(), draft.model.graph.constant(bound->number));
+  if (bound->items.size() != block.size() || std::ranges::none_of(bound->items, is_infinite))
+    return evaluate(draft, *bound, role, block.shape).elements;
+  std::vector<Id> elements;
+  for (const Value& item : bound->items)
+    elements.push_back(is_infinite(item) ? draft.model.graph.constant(item.number)
+                                         : evaluate(draft, item, role, {}).elements[0]);
+  return elements;
+}
 
 void build_limits(Draft& draft, const Value& table, Mpc& mpc) {
   read_bounds(draft, table, mpc);

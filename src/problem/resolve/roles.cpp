@@ -34,7 +34,9 @@ Offence describe_offence(const Model& model, const Node& variable, const Role& r
   switch (variable.group) {
     case kParameter:
       return {fmt::format("the parameter '{}'", model.parameters[index].name),
-              "training would change its own judge; use parameters in [mpc.define]"};
+              role.subject == kReported.subject
+                  ? "it shows the plant, which has no parameters. The MPC's own limits are drawn unasked"
+                  : "training would change its own judge; use parameters in [mpc.define]"};
     case kState:
       if (!in_controller) return {fmt::format("the state '{}'", model.states[index].name), do_it_later};
       return {fmt::format("the hidden state '{}'", model.states[index].name),

@@ -21,6 +21,7 @@ constexpr Role kPlantEquation{"the plant", Side::kPlant, kNotInPlant};
 constexpr Role kReward{"the reward", Side::kPlant, kNotInPlant};
 constexpr Role kEndCondition{"the end of an episode", Side::kPlant, kNotInPlant};
 constexpr Role kFinalReward{"the final reward", Side::kPlant, kNotInPlant | bit(kInput)};
+constexpr Role kReported{"the report", Side::kPlant, kNotInPlant};
 constexpr Role kAnyDraw{"a draw", Side::kPlant, kNotInDraws};
 constexpr Role kEpisodeDraw{"a draw per episode", Side::kPlant, kNotInDraws | kReadsStepDraw};
 constexpr Role kEpisodeStart{"the start time", Side::kPlant,

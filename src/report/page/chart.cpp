@@ -1,6 +1,6 @@
 #include "report/page/chart.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
@@ -63,14 +63,23 @@ struct Axis {
 std::pair<Axis, Axis> axes_of(const Chart& chart) {
   Axis x{.last_pixel = kPlotRight};
   Axis y{.first_pixel = kPlotBottom, .last_pixel = kPlotTop};
+  std::vector<double> limits = {chart.min, chart.max};
   for (const Curve& curve : chart.curves) {
     for (const double value : curve.x) x.include(value);
-    for (const double value : curve.y) y.include(value);
+    if (curve.only_if_near) {
+      limits.insert(limits.end(), curve.y.begin(), curve.y.end());
+    } else {
+      for (const double value : curve.y) y.include(value);
+    }
+  }
+  for (const Area& area : chart.areas) {
+    for (const double value : area.x) x.include(value);
+    for (const double value : area.low) y.include(value);
+    for (const double value : area.high) y.include(value);
   }
   const double near = 0.5 * (y.high - y.low);
-  for (const double bound : {chart.min, chart.max}) {
-    if (bound >= y.low - near && bound <= y.high + near) y.include(bound);
-  }
+  std::erase_if(limits, [&](double limit) { return !(limit >= y.low - near && limit <= y.high + near); });
+  for (const double limit : limits) y.include(limit);
   x.widen(0);
   y.widen(0.06);
   std::size_t digits = 3;
@@ -98,31 +107,61 @@ std::vector<std::size_t> points_to_draw(const Curve& curve) {
   return kept;
 }
 
-std::string curve_svg(const Curve& curve, const Axis& x, const Axis& y) {
+std::string point_svg(double across, double up, const Axis& x, const Axis& y) {
+  return fmt::format("{:.1f},{:.1f} ", x.pixel(across), y.pixel(up));
+}
+
+// The corners of a line through the points that can be drawn.
+std::vector<std::string> corners_of(const Curve& curve, const Axis& x, const Axis& y) {
+  std::vector<std::string> corners;
   const std::vector<std::size_t> points = points_to_draw(curve);
-  if (points.empty()) return "";
-  const auto place = [&](std::size_t i, double offset) {
-    return fmt::format("{:.1f},{:.1f} ", x.pixel(curve.x[i]), y.pixel(curve.y[i] + offset));
-  };
-  std::string svg;
-  if (!curve.error.empty()) {
-    std::string band;
-    const auto error = [&curve](std::size_t i) { return is_drawable(curve.error[i]) ? curve.error[i] : 0; };
-    for (const std::size_t i : points) band += place(i, error(i));
-    std::for_each(points.rbegin(), points.rend(), [&](std::size_t i) { band += place(i, -error(i)); });
-    svg = fmt::format("<polygon class='{}' points='{}'/>", curve.classes, band);
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    if (curve.held && k > 0) corners.push_back(point_svg(curve.x[points[k]], curve.y[points[k - 1]], x, y));
+    corners.push_back(point_svg(curve.x[points[k]], curve.y[points[k]], x, y));
   }
-  if (curve.apart) {
-    std::string dots;
-    for (const std::size_t i : points) dots += "M" + place(i, 0) + "h0";
-    return svg + fmt::format("<path class='{}' d='{}'/>", curve.classes, dots);
+  return corners;
+}
+
+std::string area_svg(const Area& area, const Axis& x, const Axis& y) {
+  const std::vector<std::string> upper = corners_of({.x = area.x, .y = area.high, .held = area.held}, x, y);
+  const std::vector<std::string> lower = corners_of({.x = area.x, .y = area.low, .held = area.held}, x, y);
+  if (upper.empty()) return "";
+  return fmt::format("<polygon class='{}' points='{}{}'/>", area.classes, fmt::join(upper, ""),
+                     fmt::join(lower.rbegin(), lower.rend(), ""));
+}
+
+Area error_band(const Curve& curve) {
+  Area band{curve.classes, curve.x, curve.y, curve.y};
+  for (std::size_t i = 0; i < curve.error.size(); ++i) {
+    if (!is_drawable(curve.error[i])) continue;
+    band.low[i] -= curve.error[i];
+    band.high[i] += curve.error[i];
   }
-  std::string path = "M" + place(points.front(), 0);
-  for (const std::size_t i : points)
-    path +=
-        curve.held ? fmt::format("H{:.1f}V{:.1f}", x.pixel(curve.x[i]), y.pixel(curve.y[i])) : place(i, 0);
-  return svg +
-         fmt::format("<path class='{}{}' d='{}'/>", curve.classes, points.size() == 1 ? " dot" : "", path);
+  return band;
+}
+
+// Only where it is within the axis, since it would otherwise seem to run along the edge.
+std::string limit_svg(const Curve& curve, const Axis& x, const Axis& y) {
+  std::string path;
+  bool drawing = false;
+  for (const std::size_t i : points_to_draw(curve)) {
+    const bool inside = curve.y[i] >= y.low && curve.y[i] <= y.high;
+    if (drawing) path += fmt::format("H{:.1f}V{:.1f}", x.pixel(curve.x[i]), y.pixel(curve.y[i]));
+    if (inside && !drawing) path += "M" + point_svg(curve.x[i], curve.y[i], x, y);
+    drawing = inside;
+  }
+  return path.empty() ? "" : fmt::format("<path class='{}' d='{}'/>", curve.classes, path);
+}
+
+std::string curve_svg(const Curve& curve, const Axis& x, const Axis& y) {
+  if (curve.only_if_near) return limit_svg(curve, x, y);
+  const std::vector<std::string> corners = corners_of(curve, x, y);
+  if (corners.empty()) return "";
+  const std::string band = curve.error.empty() ? "" : area_svg(error_band(curve), x, y);
+  const bool as_dots = curve.apart || corners.size() == 1;
+  return band + fmt::format("<path class='{}{}' d='M{}{}'/>", curve.classes,
+                            as_dots && !curve.apart ? " dot" : "", fmt::join(corners, as_dots ? "h0M" : ""),
+                            as_dots ? "h0" : "");
 }
 
 std::string frame_svg(const Chart& chart, const Axis& x, const Axis& y) {
@@ -163,6 +202,7 @@ Html chart_html(const Chart& chart) {
   std::string svg = fmt::format("<svg viewBox='0 0 {} {}' role='img' aria-label='{}'>", kChartWidth,
                                 kChartHeight, Html::text(chart.title).markup());
   svg += frame_svg(chart, x, y);
+  for (const Area& area : chart.areas) svg += area_svg(area, x, y);
   for (const Curve& curve : chart.curves) svg += curve_svg(curve, x, y);
   return element("figure", element("figcaption", element("bdi", chart.title) + Html::text(" ") +
                                                      element("small", bounds_text(chart))) +

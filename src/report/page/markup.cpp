@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace gnmpc::reports {
@@ -9,9 +10,14 @@ namespace {
 
 constexpr std::size_t kOpenRows = 15;
 
-Html row_html(const Row& row, const char* cell) {
+Html row_html(const Row& row, bool is_header) {
   Html cells;
-  for (const std::string& text : row) cells += element(cell, text);
+  for (const std::string& text : row) {
+    // Words may wrap on a narrow screen, but a number keeps its error and its unit.
+    const bool wraps =
+        std::ranges::count_if(text, [](char letter) { return letter >= 'a' && letter <= 'z'; }) > 7;
+    cells += element(is_header ? "th" : wraps ? "td class='words'" : "td", text);
+  }
   return element("tr", cells);
 }
 
@@ -51,6 +57,8 @@ Html element(const char* opening, const Html& content) {
 
 Html element(const char* opening, std::string_view text) { return element(opening, Html::text(text)); }
 
+Html note_html(std::string_view text) { return element("p class='note'", text); }
+
 Html folded(const std::vector<Html>& items, std::size_t shown, std::string_view noun,
             Html (*wrap)(const Html&)) {
   if (items.size() <= shown + shown / 4) shown = items.size();
@@ -62,8 +70,8 @@ Html folded(const std::vector<Html>& items, std::size_t shown, std::string_view 
 
 Html table_html(const std::vector<Row>& rows) {
   const auto part = [&rows](std::size_t first, std::size_t end) {
-    Html lines = row_html(rows.front(), "th");
-    for (std::size_t i = first; i < end; ++i) lines += row_html(rows[i], "td");
+    Html lines = row_html(rows.front(), true);
+    for (std::size_t i = first; i < end; ++i) lines += row_html(rows[i], false);
     return element("div class='scroll'", element("table", lines));
   };
   if (rows.size() <= kOpenRows + kOpenRows / 2) return part(1, rows.size());

@@ -28,6 +28,9 @@ class Html {
 Html element(const char* opening, const Html& content);
 Html element(const char* opening, std::string_view text);
 
+// Small print that explains what stands beside it.
+Html note_html(std::string_view text);
+
 // The first `shown` items after `wrap`, and the others in a part that opens on a click.
 Html folded(const std::vector<Html>& items, std::size_t shown, std::string_view noun,
             Html (*wrap)(const Html&));

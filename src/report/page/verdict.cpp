@@ -5,6 +5,7 @@
 
 #include "report/page/sections.hpp"
 #include "report/phrases.hpp"
+#include "report/rounding.hpp"
 
 namespace gnmpc::reports {
 namespace {
@@ -14,7 +15,7 @@ constexpr double kSureErrors = 2;
 struct Verdict {
   double before = 0;
   double after = 0;
-  double standard_error = 0;  // of the gain
+  double standard_error = 0;  // of the change
   bool fresh = false;
   std::string basis;
   bool from_one_episode = false;
@@ -45,21 +46,29 @@ Verdict judge(const TrainingResult& result) {
           chosen.mean_return,
           std::hypot(start.standard_error, chosen.standard_error),
           false,
-          result.same_episodes ? "the training episodes" : "their own batches",
+          result.same_episodes ? "the training episodes" : "each one's own episodes",
           is_one_episode(0) || is_one_episode(result.chosen_row)};
 }
 
 std::string headline(const RunRecord& run, const Verdict& verdict) {
   if (run.result.history[run.result.chosen_row].parameters == run.result.history.front().parameters)
     return "The parameters are as they were";
-  if (verdict.from_one_episode) return "One episode cannot tell a gain from chance";
+  if (verdict.from_one_episode) return "One episode cannot tell an improvement from chance";
   if (verdict.better()) return "Training improved the controller";
-  return verdict.worse() ? "Training made the controller worse"
-                         : "The change in the return is within the noise";
+  return verdict.worse() ? "Training made the controller worse" : "The change is within the noise";
 }
 
-std::string gain_text(const Verdict& verdict) {
-  return fmt::format("{:+.4g}{}", verdict.gain(), plus_minus(verdict.before, verdict.standard_error));
+// As costs if `as_cost`, and otherwise as returns.
+Change shown_change(const Verdict& verdict, bool as_cost) {
+  const double sign = as_cost ? -1 : 1;
+  return {sign * verdict.before, sign * verdict.after, verdict.standard_error};
+}
+
+Html terms_html(bool as_cost, double discount) {
+  return note_html(fmt::format(
+      "An episode is one run of the closed loop. Its return is the sum of the reward over its steps{}. {}",
+      discount == 1 ? "" : fmt::format(", discounted by {} per step", discount),
+      as_cost ? "Its cost is minus the return, so lower is better." : "Higher is better."));
 }
 
 double seconds_of(const TrainingResult& result) {
@@ -79,54 +88,60 @@ Html message_html(std::string_view message) {
   return html;
 }
 
-Html figure_tile(std::string_view label, const std::string& value) {
-  return element("div", element("dt", label) + element("dd", value));
-}
-
 }  // namespace
+
+bool all_read_as_cost(std::span<const RunRecord> runs) {
+  return std::ranges::all_of(runs, [](const RunRecord& run) {
+    const Verdict verdict = judge(run.result);
+    return reads_as_cost(verdict.before, verdict.after);
+  });
+}
 
 Html verdict_section(const RunRecord& run) {
   const TrainingResult& result = run.result;
   const Verdict verdict = judge(result);
   Html content = element("h2", headline(run, verdict));
+  const bool as_cost = reads_as_cost(verdict.before, verdict.after);
+  content +=
+      element("p class='figure'", change_of_return(verdict.before, verdict.after, verdict.standard_error));
   content += element(
-      "dl", figure_tile("Return before", format_number(verdict.before)) +
-                figure_tile("Return after", format_number(verdict.after)) +
-                figure_tile(is_an_error_bar(verdict.before, verdict.standard_error) ? "Gain ± standard error"
-                                                                                    : "Gain",
-                            gain_text(verdict)));
-  content += element(
-      "p", fmt::format("On {}{}. The method {} used {} in {:.3g} s, and the result is iteration {}.",
-                       verdict.basis, verdict.fresh ? "" : ": none were run apart from training", run.method,
-                       counted(result.episodes, "episode"), seconds_of(result), result.chosen_row));
+      "p", fmt::format(
+               "The change is {}{}, on {}{}. The method {} used {} in {} s, and the result is iteration {}.",
+               shown_change(verdict, as_cost).change,
+               is_an_error_bar(verdict.before, verdict.standard_error) ? " (one standard error)" : "",
+               verdict.basis, verdict.fresh ? "" : ": none were run apart from training", run.method,
+               counted(result.episodes, "episode"), significant(seconds_of(result), 2), result.chosen_row));
   if (const Endings endings = endings_of(result); endings.share_before + endings.share_after > 0) {
-    content += element("p", fmt::format("{:.3g}% of the episodes ended early before, and {:.3g}% after. "
-                                        "Their mean length went from {:.4g} to {:.4g} steps.",
-                                        100 * endings.share_before, 100 * endings.share_after,
-                                        endings.length_before, endings.length_after));
+    content += element(
+        "p", fmt::format("{} of the episodes ended early before, and {} after. "
+                         "Their mean length went from {} to {} steps.",
+                         percent(endings.share_before), percent(endings.share_after),
+                         significant(endings.length_before, 3), significant(endings.length_after, 3)));
   }
   content += element("p", message_html(result.stop_message));
   for (const std::string& warning : result.warnings)
     content += element("p class='warning'", message_html("Warning: " + warning + "."));
+  content += terms_html(as_cost, run.discount);
   if (verdict.better()) return element("section class='verdict better'", content);
   return element(verdict.worse() ? "section class='verdict worse'" : "section class='verdict'", content);
 }
 
 Html comparison_section(std::span<const RunRecord> runs) {
+  const bool as_cost = all_read_as_cost(runs);
   std::vector<Row> rows = {
-      {"run", "before", "after", "gain ± standard error", "on", "method", "episodes", "seconds"}};
+      {"run", "before", "after", "change ± standard error", "on", "method", "episodes", "seconds"}};
   for (const RunRecord& run : runs) {
     const Verdict verdict = judge(run.result);
-    rows.push_back({run.result.run_folder, format_number(verdict.before), format_number(verdict.after),
-                    gain_text(verdict), verdict.basis, run.method, std::to_string(run.result.episodes),
-                    fmt::format("{:.3g}", seconds_of(run.result))});
+    const auto [before, after, change] = shown_change(verdict, as_cost);
+    rows.push_back({run.result.run_folder, before, after, change, verdict.basis, run.method,
+                    std::to_string(run.result.episodes), significant(seconds_of(run.result), 2)});
   }
-  return element(
-      "section class='verdict'",
-      element("h2", "The return before and after training") + table_html(rows) +
-          element(
-              "p class='note'",
-              "Runs with another plant, reward or seed were judged on other episodes: compare their gains."));
+  return element("section class='verdict'",
+                 element("h2", fmt::format("The {} per episode before and after training",
+                                           as_cost ? "cost" : "return")) +
+                     table_html(rows) + terms_html(as_cost, 1) +
+                     note_html("Runs with another plant, reward or seed were judged on other episodes: "
+                               "compare their changes."));
 }
 
 }  // namespace gnmpc::reports
