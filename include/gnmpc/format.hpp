@@ -34,6 +34,10 @@ std::string to_text(const Problem& problem, const TrainingResult& result,
                     const std::string& solve_command = "");
 std::string to_text(const Problem& problem, const UpdateResult& result);
 
+// "cost 9.6 ± 0.3", rounded to the standard error, or "return 12.5" for a return above 0. The cost is minus
+// the return.
+std::string cost_or_return(double mean_return, double standard_error = 0);
+
 // Writes the CSV file of --trajectories. Throws InputError if it cannot.
 void write_trajectories(const Trajectories& trajectories, const std::filesystem::path& path);
 

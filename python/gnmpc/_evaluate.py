@@ -11,7 +11,7 @@ from gnmpc import _core, _plots
 from gnmpc._arrays import Array, as_rows
 from gnmpc._console import notify, warn
 from gnmpc._interrupts import run_interruptibly
-from gnmpc._notebook import html_paragraphs, html_table
+from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_table
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
 from gnmpc._problem import FilePath, Layout, ParametersLike, Problem
@@ -90,27 +90,18 @@ class Evaluation:
         return self.summary
 
     def __repr__(self) -> str:
-        return f"<Evaluation mean_return={self.mean_return:.6g} episodes={len(self.returns)}>"
+        figure = _core.cost_or_return(self.mean_return, self.standard_error)
+        return f"<Evaluation {figure} episodes={len(self.returns)}>"
 
     def _repr_html_(self) -> str:
-        page = html_table(
-            ["mean return", "standard error", "episodes", "solves", "failed solves", "seconds"],
-            [
-                [
-                    self.mean_return,
-                    self.standard_error,
-                    len(self.returns),
-                    self.solves,
-                    self.failed_solves,
-                    self.seconds,
-                ]
-            ],
-        )
+        page = html_summary(self.summary)
         if self.gradient is not None and self.gradient_standard_error is not None:
             values = self.parameters.elements()
             columns = values, values.values(), self.gradient, self.gradient_standard_error
             page += html_table(
-                ["parameter", "value", "gradient", "standard error"], zip(*columns, strict=True)
+                ["parameter", "value", "gradient of the return", "standard error"],
+                zip(*columns, strict=True),
+                RESULT_DIGITS,
             )
         return page + html_paragraphs(self.warnings) + _plots.html_image(self._draw, "the closed loop")
 

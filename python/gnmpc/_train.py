@@ -9,7 +9,7 @@ from gnmpc import _core, _plots
 from gnmpc._console import ProgressBar, is_watched, notify, warn
 from gnmpc._evaluate import FailedSolve
 from gnmpc._interrupts import deferred_interrupt
-from gnmpc._notebook import html_paragraphs, html_table
+from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_table
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
 from gnmpc._problem import FilePath, ParametersLike, Problem
@@ -47,7 +47,7 @@ class Validation:
     before: float
     after: float
     standard_error: float
-    """Of the paired gain, after - before."""
+    """Of the change, after - before."""
     failed_solves_before: int
     failed_solves_after: int
     mean_length_before: float = 0.0
@@ -99,25 +99,22 @@ class TrainingResult:
         return self.summary
 
     def __repr__(self) -> str:
-        returns = f"{self.history[0].mean_return:.6g} -> {self.history[self.chosen_row].mean_return:.6g}"
-        return f"<TrainingResult return {returns} in {self.history[-1].iteration} iterations>"
+        return f"<TrainingResult {self._change()} in {self.history[-1].iteration} iterations>"
+
+    def _change(self) -> str:
+        """On the fresh episodes if there were any, since the history's rows may differ by chance."""
+        returns = (self.history[0].mean_return, self.history[self.chosen_row].mean_return)
+        if validation := self.validation:
+            returns = (validation.before, validation.after)
+        return " -> ".join(_core.cost_or_return(value, 0) for value in returns)
 
     def _repr_html_(self) -> str:
-        start = self.history[0]
-        rows = [("return in training", start.mean_return, self.history[self.chosen_row].mean_return)]
-        remarks = [self.stop_message, *self.warnings]
-        if validation := self.validation:
-            rows.append(
-                (f"return on {validation.episodes} fresh episodes", validation.before, validation.after)
-            )
-            gain = validation.after - validation.before
-            error = f" ± {validation.standard_error:.2g}" if validation.standard_error > 0 else ""
-            remarks.insert(0, f"The gain on fresh episodes is {gain:.4g}{error}.")
         trained = self.parameters.elements()
-        rows += [(name, value, trained[name]) for name, value in start.parameters.elements().items()]
+        rows = [(name, value, trained[name]) for name, value in self.history[0].parameters.elements().items()]
         return (
-            html_table(["", "before", "after"], rows)
-            + html_paragraphs(remarks)
+            html_table(["", "before", "after"], rows, RESULT_DIGITS)
+            + html_summary(self.summary)
+            + html_paragraphs(self.warnings)
             + _plots.html_image(self._draw, "the return and the parameters over the iterations")
         )
 
@@ -181,7 +178,8 @@ def train(
 
     def on_iteration(fields: dict[str, Any]) -> bool:
         row = history_row(problem, fields)
-        bar.update(row.episodes if counts_episodes else row.iteration, f"return {row.mean_return:.6g}")
+        figure = _core.cost_or_return(row.mean_return, row.standard_error if counts_episodes else 0)
+        bar.update(row.episodes if counts_episodes else row.iteration, figure)
         answer = callback(row) if callback else None
         return (answer is None or bool(answer)) and not interrupt.is_set()
 

@@ -2,6 +2,7 @@
 
 #include "report/csv.hpp"
 #include "report/json.hpp"
+#include "report/phrases.hpp"
 #include "report/text.hpp"
 #include "runs/files.hpp"
 
@@ -49,6 +50,10 @@ std::string to_text(const Problem& problem, const UpdateResult& result) {
 
 std::string to_json(const ExportResult& result) {
   return reports::export_json(result.name, {result.files.begin(), result.files.end()});
+}
+
+std::string cost_or_return(double mean_return, double standard_error) {
+  return reports::cost_or_return(mean_return, standard_error);
 }
 
 std::string report_json(const std::filesystem::path& page) { return reports::page_json(page.string()); }

@@ -62,18 +62,17 @@ reports::RunRecord record_of_logs(const Problem& start, const training::Progress
                                   const Evaluation& batch, const UpdateResult& update,
                                   const reports::Evidence& earlier) {
   reports::RunRecord run = runs::run_record(
-      start,
-      {.parameters = update.logged_parameters,
-       .chosen_row = progress.history.size() - 1,
-       .history = progress.history,
-       .same_episodes = false,
-       .stop_message = fmt::format(
-           "Each iteration is a log. {} predicted to gain {:.3g}{}.",
-           update.held_back ? "The next step was held back. It was" : "The parameters proposed next are",
-           update.predicted_gain, reports::plus_minus(update.predicted_gain, update.gain_standard_error)),
-       .warnings = update.warnings,
-       .failures = batch.failures,
-       .episodes = progress.logged_episodes});
+      start, {.parameters = update.logged_parameters,
+              .chosen_row = progress.history.size() - 1,
+              .history = progress.history,
+              .same_episodes = false,
+              .stop_message = fmt::format("Each iteration is a log. {} {}.",
+                                          update.held_back ? "The next step was held back. It was"
+                                                           : "The parameters proposed next are",
+                                          reports::prediction_text(update)),
+              .warnings = update.warnings,
+              .failures = batch.failures,
+              .episodes = progress.logged_episodes});
   const bool first = progress.history.size() == 1;
   const Trajectories none;
   run.evidence = analysis::compare_loops(start, {first ? batch.trajectories : none, update.logged_parameters},

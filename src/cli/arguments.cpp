@@ -60,7 +60,8 @@ void add_evaluate(CLI::App& app, Arguments& arguments) {
     }
     arguments.derivatives = levels.at(name);
   };
-  CLI::App& command = add_command(app, "evaluate", "Run the closed loop", run_evaluate, arguments);
+  CLI::App& command = add_command(app, "evaluate", "Run the closed loop, and give the cost per episode",
+                                  run_evaluate, arguments);
   add_scenarios(command, arguments);
   command
       .add_option_function<std::string>("--derivatives", choose, "Differentiate the return by the parameters")
@@ -132,7 +133,10 @@ Arguments parse_arguments(int count, const char* const* words) {
   CLI::App app("Tunes model predictive controllers by reinforcement learning.", "gnmpc");
   app.set_version_flag("--version", "gnmpc " + std::string(version()));
   app.require_subcommand(0, 1);
-  app.footer("`gnmpc SUBCOMMAND --help` lists its options.");
+  app.footer(
+      "An episode is one run of the closed loop. Its return is the sum of its rewards, and its cost is minus "
+      "that.\n"
+      "`gnmpc SUBCOMMAND --help` lists its options.");
   app.get_formatter()->column_width(32);
   add_train(app, arguments);
   add_evaluate(app, arguments);

@@ -11,6 +11,7 @@
 #include <system_error>
 
 #include "gnmpc/error.hpp"
+#include "gnmpc/format.hpp"
 #include "gnmpc/job.hpp"
 
 namespace gnmpc::cli {
@@ -62,14 +63,12 @@ void ProgressLine::show(const HistoryRow& row) {
   if (Job::rank() != 0) return;
   seconds_per_row_ = 0.7 * seconds_per_row_.value_or(row.seconds) + 0.3 * row.seconds;
 
-  std::string line = budget_
-                         ? fmt::format("iteration {:<3}  episodes {}/{}   return {:.6g}", row.iteration,
-                                       row.episodes, *budget_, row.mean_return)
-                         : fmt::format("iteration {:{}}/{}   return {:<11.6g}  {} left", row.iteration,
-                                       std::to_string(iterations_).size(), iterations_, row.mean_return,
-                                       format_duration(*seconds_per_row_ * (iterations_ - row.iteration)));
-  if (budget_ && row.standard_error > 1e-13 * std::abs(row.mean_return))
-    line += fmt::format(" ± {:.2g}", row.standard_error);
+  std::string line =
+      budget_ ? fmt::format("iteration {:<3}  episodes {}/{}   {}", row.iteration, row.episodes, *budget_,
+                            cost_or_return(row.mean_return, row.standard_error))
+              : fmt::format("iteration {:{}}/{}   {:<14}  {} left", row.iteration,
+                            std::to_string(iterations_).size(), iterations_, cost_or_return(row.mean_return),
+                            format_duration(*seconds_per_row_ * (iterations_ - row.iteration)));
   if (row.searching) line += "   (searching)";
   if (row.failed_solves > 0) line += fmt::format("   failed solves: {}", row.failed_solves);
 

@@ -16,7 +16,7 @@ void remark(const std::string& text);
 void warn(const std::string& text);
 void print_error(const std::string& text);
 
-// The iteration, its return and the time left: one line that is rewritten on a terminal, and else a line
+// The iteration, its cost and the time left: one line that is rewritten on a terminal, and else a line
 // each.
 class ProgressLine {
  public:

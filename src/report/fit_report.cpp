@@ -6,6 +6,7 @@
 
 #include "report/page/chart.hpp"
 #include "report/page/page.hpp"
+#include "report/rounding.hpp"
 
 namespace gnmpc::reports {
 namespace {
@@ -14,8 +15,8 @@ std::vector<Row> number_rows(const FitResult& result) {
   std::vector<Row> rows = {{"number", "guess", "fitted", "standard error"}};
   for (std::size_t j = 0; j < result.names.size(); ++j) {
     const double error = result.standard_errors[j];
-    rows.push_back({result.names[j], format_number(result.guesses[j]), format_number(result.values[j]),
-                    std::isfinite(error) ? fmt::format("{:.2g}", error) : "undetermined"});
+    rows.push_back({result.names[j], format_number(result.guesses[j]), rounded(result.values[j], error),
+                    std::isfinite(error) ? rounded(error, error) : "undetermined"});
   }
   return rows;
 }
@@ -23,9 +24,9 @@ std::vector<Row> number_rows(const FitResult& result) {
 std::vector<Row> measurement_rows(const FitResult& result) {
   std::vector<Row> rows = {{"measurement", "rms error", "on data held out", "sensor noise"}};
   for (const FittedMeasurement& one : result.measurements)
-    rows.push_back({one.name, fmt::format("{:.3g}", one.rms),
-                    std::isnan(one.held_out_rms) ? "no data" : fmt::format("{:.3g}", one.held_out_rms),
-                    fmt::format("{:.3g}", one.sensor_noise)});
+    rows.push_back({one.name, significant(one.rms, 3),
+                    std::isnan(one.held_out_rms) ? "no data" : significant(one.held_out_rms, 3),
+                    significant(one.sensor_noise, 3)});
   return rows;
 }
 
@@ -71,9 +72,9 @@ std::string fit_page(const std::string& problem, const FitResult& result) {
   Html summary = table_html(number_rows(result));
   for (const std::string& warning : result.warnings) summary += element("p class='warning'", warning);
   Html charts = element("h2", "Data and model") + table_html(measurement_rows(result)) +
-                element("p class='note'",
-                        "Residuals that look like noise mean that the model has caught what the data show. "
-                        "For the data held out, the model was fitted again without the last quarter.") +
+                note_html(
+                    "Residuals that look like noise mean that the model has caught what the data show. "
+                    "For the data held out, the model was fitted again without the last quarter.") +
                 legend_html({{"run5 points", "readings"},
                              {"after", result.runs_free ? "the model, running free"
                                                         : "the model, corrected by the readings"}});

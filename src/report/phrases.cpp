@@ -30,8 +30,19 @@ std::string change_of_return(double before, double after, double standard_error)
                      shown.before, shown.after);
 }
 
-std::string plus_minus(double value, double standard_error, int digits) {
-  return is_an_error_bar(value, standard_error) ? fmt::format(" ± {:.{}g}", standard_error, digits) : "";
+std::string cost_or_return(double mean_return, double standard_error) {
+  return (mean_return <= 0 ? "cost " : "return ") + with_error(std::abs(mean_return), standard_error);
+}
+
+std::string terms_text(bool as_cost, double discount) {
+  return fmt::format("An episode is one run of the closed loop. Its return is the sum of its rewards{}. {}",
+                     discount == 1 ? "" : fmt::format(", discounted by {} per step", discount),
+                     as_cost ? "Its cost is minus the return." : "Higher is better.");
+}
+
+std::string prediction_text(const UpdateResult& update) {
+  return fmt::format("predicted to {} by {}", update.mean_return <= 0 ? "lower the cost" : "raise the return",
+                     with_error(update.predicted_gain, update.gain_standard_error));
 }
 
 // The numbers in the command have all their digits, so that it meets the same failure.

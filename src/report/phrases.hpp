@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "gnmpc/results.hpp"
+#include "gnmpc/training_results.hpp"
 
 // Wording that the texts of several commands share.
 namespace gnmpc::reports {
@@ -25,8 +25,14 @@ inline bool reads_as_cost(double before, double after) { return before <= 0 && a
 // "The cost per episode fell from 16.9 to 9.6", from two returns and the standard error of their difference.
 std::string change_of_return(double before, double after, double standard_error);
 
-// " ± 0.12", or nothing where there is no error bar.
-std::string plus_minus(double value, double standard_error, int digits = 2);
+// "cost 9.6 ± 0.3" or "return 12.5".
+std::string cost_or_return(double mean_return, double standard_error);
+
+// What an episode, its return and its cost are.
+std::string terms_text(bool as_cost, double discount = 1);
+
+// "predicted to lower the cost by 0.5 ± 0.1".
+std::string prediction_text(const UpdateResult& update);
 
 // The first few, each with a command that starts with `solve_command` and replays it. Empty if there are
 // none.

@@ -9,6 +9,7 @@
 #include "report/phrases.hpp"
 #include "report/rounding.hpp"
 #include "report/table.hpp"
+#include "report/verdict.hpp"
 
 namespace gnmpc::reports {
 namespace {
@@ -41,7 +42,7 @@ std::string matrix_text(std::string_view title, const Matrix& matrix, std::span<
   for (const Variable& variable : row_names) lines[0].push_back(variable.name);
   for (std::size_t column = 0; column < matrix.columns; ++column) {
     Row& line = lines.emplace_back(Row{column_names[column].name});
-    for (std::size_t row = 0; row < matrix.rows; ++row) line.push_back(format_number(matrix(row, column)));
+    for (std::size_t row = 0; row < matrix.rows; ++row) line.push_back(significant(matrix(row, column)));
   }
   return fmt::format("\n{}:\n{}", title, format_table(lines));
 }
@@ -57,28 +58,25 @@ std::string second_derivatives_text(const Layout& layout, std::span<const Matrix
 }
 
 std::string return_sentence(const Evaluation& evaluation) {
-  const std::string mean = format_number(evaluation.mean_return);
+  const double mean = evaluation.mean_return;
+  const double error = evaluation.standard_error;
+  const bool varies = is_an_error_bar(mean, error);
+  const std::string size = varies ? with_error(std::abs(mean), error) : format_number(std::abs(mean));
+  const std::string figure = fmt::format("The {} per episode is {}", mean <= 0 ? "cost" : "return", size);
   const std::string episodes = counted(std::ssize(evaluation.returns), "episode");
-  if (evaluation.returns.size() == 1)
-    return fmt::format("Return {} in 1 episode, which cannot show how it varies.\n", mean);
-  const std::string error = plus_minus(evaluation.mean_return, evaluation.standard_error, 3);
-  if (error.empty()) return fmt::format("Return {}, the same in all {}.\n", mean, episodes);
-  return fmt::format("Return {}{}, the mean and its standard error over {}.\n", mean, error, episodes);
+  if (evaluation.returns.size() == 1) return figure + " in 1 episode, which cannot show how it varies.\n";
+  return fmt::format("{}, {} {}.\n", figure,
+                     varies ? "the mean and its standard error over" : "the same in all", episodes);
 }
 
 std::string gradient_text(const Layout& layout, const Evaluation& evaluation) {
   if (evaluation.gradient.empty()) return "";
   const std::vector<std::size_t> shown = positions_to_show(evaluation.gradient);
-  std::vector<Row> rows = {{"parameter", "gradient"}};
-  const bool has_errors =
-      std::ranges::any_of(evaluation.gradient_standard_error, [](double error) { return error > 0; });
-  if (has_errors) rows[0].emplace_back("standard error");
-  for (const std::size_t i : shown) {
-    Row& row = rows.emplace_back(Row{layout.parameters[i].name, format_number(evaluation.gradient[i])});
-    if (has_errors) {
-      row.push_back(fmt::format("{:.3g}", evaluation.gradient_standard_error[i]));
-    }
-  }
+  const std::vector<double>& errors = evaluation.gradient_standard_error;
+  std::vector<Row> rows = {{"parameter", "gradient of the return"}};
+  for (const std::size_t i : shown)
+    rows.push_back(
+        {layout.parameters[i].name, with_error(evaluation.gradient[i], errors.empty() ? 0 : errors[i])});
   std::string text = '\n' + format_table(rows);
   if (shown.size() < evaluation.gradient.size()) {
     text += fmt::format("  These are the largest {} of {}; --json prints all.\n", shown.size(),
@@ -90,41 +88,36 @@ std::string gradient_text(const Layout& layout, const Evaluation& evaluation) {
 std::string endings_text(const TrainingResult& result) {
   const Endings endings = endings_of(result);
   if (endings.share_before + endings.share_after == 0) return "";
-  const auto percent = [](double share) { return fmt::format("{:.3g}%", 100 * share); };
   const std::vector<Row> rows = {
       {"episodes", "before", "after"},
-      {"mean length", fmt::format("{:.4g}", endings.length_before),
-       fmt::format("{:.4g}", endings.length_after)},
+      {"mean length", significant(endings.length_before, 3), significant(endings.length_after, 3)},
       {"ended early", percent(endings.share_before), percent(endings.share_after)}};
   return '\n' + format_table(rows);
 }
 
 std::string returns_text(const TrainingResult& result) {
-  const HistoryRow& start = result.history.front();
-  const HistoryRow& chosen = result.history[result.chosen_row];
-  const auto line = [](const std::string& name, double before, double after) {
-    return Row{name, format_number(before), format_number(after), fmt::format("{:+.4g}", after - before)};
-  };
-  std::vector<Row> rows = {{"return", "before", "after", "gain"}};
-  const auto add_error = [&rows](double value, double error) {
-    if (!is_an_error_bar(value, error)) return;
-    rows.front().emplace_back("standard error");
-    rows.back().push_back(fmt::format("{:.3g}", error));
+  const Verdict verdict = judge(result);
+  const bool as_cost = reads_as_cost(verdict.before, verdict.after);
+  std::vector<Row> rows = {
+      {as_cost ? "cost per episode" : "return per episode", "before", "after", "change"}};
+  const auto add = [&](const Verdict& one) {
+    const auto [before, after, change] = one.shown(as_cost);
+    rows.push_back({"on " + one.basis, before, after, change});
   };
   if (result.same_episodes) {
-    rows.push_back(line("on the training episodes", start.mean_return, chosen.mean_return));
-  } else if (!result.validation) {
-    rows.push_back(line("on their own batches", start.mean_return, chosen.mean_return));
-    add_error(start.mean_return, std::hypot(start.standard_error, chosen.standard_error));
+    add({.before = result.history.front().mean_return,
+         .after = result.history[result.chosen_row].mean_return,
+         .basis = "the training episodes"});
   }
-  if (const auto& validation = result.validation) {
-    rows.push_back(
-        line("on " + counted(validation->episodes, "fresh episode"), validation->before, validation->after));
-    add_error(validation->before, validation->standard_error);
+  if (verdict.fresh || !result.same_episodes) add(verdict);
+
+  std::string text = change_of_return(verdict.before, verdict.after, verdict.standard_error);
+  if (verdict.from_one_episode && verdict.fresh) {
+    text += ". One episode cannot tell an improvement from chance";
+  } else if (!verdict.better() && !verdict.worse() && verdict.before != verdict.after) {
+    text += ", which is within the noise";
   }
-  const bool no_verdict = result.validation && result.validation->episodes == 1;
-  return format_table(rows) + (no_verdict ? "  One episode cannot tell a gain from chance.\n" : "") +
-         endings_text(result);
+  return fmt::format("{}.\n\n{}{}", text, format_table(rows), endings_text(result));
 }
 
 std::string block_changes_text(const Layout& layout, std::span<const double> changes) {
@@ -137,8 +130,8 @@ std::string block_changes_text(const Layout& layout, std::span<const double> cha
       if (std::abs(change) > std::abs(largest)) largest = change;
       squares += change * change;
     }
-    rows.push_back({block.name, std::to_string(block.size), fmt::format("{:+.4g}", largest),
-                    fmt::format("{:.4g}", std::sqrt(squares / static_cast<double>(block.size)))});
+    rows.push_back({block.name, std::to_string(block.size), Change(0, largest, 0).change,
+                    significant(std::sqrt(squares / static_cast<double>(block.size)))});
   }
   return rows.size() > 1 ? '\n' + format_table(rows) : "";
 }
@@ -152,8 +145,8 @@ std::string changes_text(const Layout& layout, std::span<const double> before,
   std::vector<Row> rows = {{"parameter", "before", "after", "change"}};
   for (const std::size_t i : shown) {
     const Variable& parameter = layout.parameters[i];
-    rows.push_back({parameter.name, format_number(before[i]), format_number(after[i]),
-                    fmt::format("{:+.4g}", changes[i])});
+    const Change change(before[i], after[i], 0);
+    rows.push_back({parameter.name, change.before, change.after, change.change});
     if (after[i] == parameter.min) rows.back().emplace_back("at its min");
     if (after[i] == parameter.max) rows.back().emplace_back("at its max");
   }
@@ -162,16 +155,25 @@ std::string changes_text(const Layout& layout, std::span<const double> before,
                      format_table(rows), changes.size(), block_changes_text(layout, changes));
 }
 
-// The gain over another evaluation of the same episodes, and its standard error.
-Row paired_gain_cells(const Evaluation& base, const Evaluation& other) {
-  if (base.returns.empty() || other.returns.empty()) return {"", ""};
+// Of the difference between two evaluations of the same episodes.
+double paired_error(const Evaluation& base, const Evaluation& other) {
   const auto count = static_cast<double>(base.returns.size());
-  const double gain = other.mean_return - base.mean_return;
+  const double mean = other.mean_return - base.mean_return;
   double squares = 0;
   for (std::size_t k = 0; k < base.returns.size(); ++k)
-    squares += std::pow(other.returns[k] - base.returns[k] - gain, 2);
-  return {fmt::format("{:+.4g}", gain),
-          count > 1 ? fmt::format("{:.3g}", std::sqrt(squares / (count - 1) / count)) : ""};
+    squares += std::pow(other.returns[k] - base.returns[k] - mean, 2);
+  return count > 1 ? std::sqrt(squares / (count - 1) / count) : 0;
+}
+
+// The figure of a row of a sweep, and its change from the first row. `sign` is −1 for costs.
+Row sweep_cells(const Evaluation& base, const Evaluation& found, double sign) {
+  if (found.returns.empty()) return {"not finite", "", ""};
+  const bool compares = &found != &base && !base.returns.empty();
+  return {with_error(sign * found.mean_return, found.standard_error),
+          compares
+              ? Change(sign * base.mean_return, sign * found.mean_return, paired_error(base, found)).change
+              : "",
+          std::to_string(found.failed_solves)};
 }
 
 }  // namespace
@@ -222,11 +224,11 @@ std::string evaluation_text(const Layout& layout, const Evaluation& evaluation,
                             const std::string& solve_command) {
   std::string text = return_sentence(evaluation);
   if (evaluation.ended_early > 0) {
-    text += fmt::format("{} ended early. The mean length is {:.4g} steps.\n",
-                        counted(evaluation.ended_early, "episode"), evaluation.mean_length);
+    text += fmt::format("{} ended early. The mean length is {} steps.\n",
+                        counted(evaluation.ended_early, "episode"), significant(evaluation.mean_length, 3));
   }
-  text += fmt::format("{} in {:.3g} s; {} failed.\n", counted(evaluation.solves, "solve"), evaluation.seconds,
-                      evaluation.failed_solves);
+  text += fmt::format("{} in {} s; {} failed.\n", counted(evaluation.solves, "solve"),
+                      significant(evaluation.seconds, 2), evaluation.failed_solves);
   return text + gradient_text(layout, evaluation) +
          matrix_text("Gauss-Newton Hessian M2", evaluation.gauss_newton, layout.parameters,
                      layout.parameters) +
@@ -245,15 +247,16 @@ std::string evaluations_text(const Layout& layout, const Matrix& parameter_sets,
   }
   if (varied.size() > kWidestMatrix) varied.clear();
 
-  std::vector<Row> rows = {{"row", "return", "gain over row 0", "its standard error", "failed solves"}};
+  const bool as_cost =
+      std::ranges::none_of(evaluations, [](const Evaluation& one) { return one.mean_return > 0; });
+  std::vector<Row> rows = {
+      {"row", as_cost ? "cost per episode" : "return per episode", "change from row 0", "failed solves"}};
   for (const std::size_t i : varied) rows[0].push_back(layout.parameters[i].name);
   std::size_t episodes = 0;
   for (std::size_t set = 0; set < evaluations.size(); ++set) {
     const Evaluation& found = evaluations[set];
-    const bool ran = !found.returns.empty();
-    const Row gain = set > 0 ? paired_gain_cells(evaluations[0], found) : Row{"", ""};
-    rows.push_back({std::to_string(set), ran ? format_number(found.mean_return) : "not finite", gain[0],
-                    gain[1], ran ? std::to_string(found.failed_solves) : ""});
+    Row& row = rows.emplace_back(sweep_cells(evaluations.front(), found, as_cost ? -1 : 1));
+    row.insert(row.begin(), std::to_string(set));
     for (const std::size_t i : varied) rows.back().push_back(format_number(parameter_sets(set, i)));
     episodes = std::max(episodes, found.returns.size());
   }
@@ -265,9 +268,9 @@ std::string evaluations_text(const Layout& layout, const Matrix& parameter_sets,
 std::string training_text(const Layout& layout, const TrainingResult& result,
                           const std::string& solve_command) {
   std::string text = result.stop_message + '\n';
-  text += fmt::format("The result is {}. Training took {:.2f} s and {}, with {}.\n\n",
+  text += fmt::format("The result is {}. Training took {} s and {}, with {}.\n",
                       result.chosen_row == 0 ? "the start" : fmt::format("iteration {}", result.chosen_row),
-                      result.seconds, counted(result.episodes, "episode"),
+                      significant(result.seconds, 2), counted(result.episodes, "episode"),
                       counted(result.failed_solves, "failed solve"));
   text += returns_text(result) + '\n';
   text += changes_text(layout, result.history.front().parameters, result.parameters);
@@ -283,16 +286,11 @@ std::string training_text(const Layout& layout, const TrainingResult& result,
 }
 
 std::string update_text(const Layout& layout, const UpdateResult& result) {
-  std::string text = fmt::format("Log {} has {}, with a return of {}{}.\n", result.history.size(),
-                                 counted(result.episodes, "episode"), format_number(result.mean_return),
-                                 plus_minus(result.mean_return, result.standard_error, 3));
-  if (result.held_back) {
-    text += fmt::format("A step was predicted to gain {:.3g}{}, and was held back.\n", result.predicted_gain,
-                        plus_minus(result.predicted_gain, result.gain_standard_error));
-  } else {
-    text += fmt::format("The proposed parameters are predicted to gain {:.3g}{}.\n\n", result.predicted_gain,
-                        plus_minus(result.predicted_gain, result.gain_standard_error));
-  }
+  std::string text = fmt::format("Log {} has {}, with the mean {}.\n", result.history.size(),
+                                 counted(result.episodes, "episode"),
+                                 cost_or_return(result.mean_return, result.standard_error));
+  text += result.held_back ? fmt::format("A step was {}, and was held back.\n", prediction_text(result))
+                           : fmt::format("The proposed parameters are {}.\n\n", prediction_text(result));
   if (!result.held_back || result.parameters != result.logged_parameters)
     text += changes_text(layout, result.logged_parameters, result.parameters);
   if (result.run_folder.empty()) return text;

@@ -32,7 +32,8 @@ std::string warn_of_swamping(std::vector<double> norms, double damping) {
   return fmt::format(
       "a few episodes' huge gradients swamp the rest: {} of {} make up {:.0f}% of the total. The closed loop "
       "amplifies "
-      "small errors, so the gradient is mostly noise. Lower [training] damping, for example to {:.2g}",
+      "small errors, so the gradient is mostly noise. Lower [training] damping, for example to {:.2g}, so "
+      "that the gradient looks less far ahead",
       few, norms.size(), 100 * share, 0.6 * damping);
 }
 

@@ -66,16 +66,17 @@ Prediction learn_from_log(const Task& task, Progress& progress, const std::vecto
   ignore_fixed_parameters(task.parameters, batch);
   const int iteration = static_cast<int>(progress.history.size());
   if (const std::optional<Stop> stop = stop_without_gradient(batch, iteration)) warn(stop->message);
-  if (batch.returns.size() < 2) warn("one episode does not tell how uncertain the predicted gain is");
+  if (batch.returns.size() < 2) warn("one episode does not tell how uncertain the prediction is");
   Prediction prediction = task.settings.is_auto() ? step_by_auto(task, progress, ran, batch, warn)
                                                   : step_by_rule(task, progress, ran, batch);
   prediction.held_back = prediction.standard_error > 0 && prediction.gain <= prediction.standard_error;
   if (prediction.held_back) {
     progress.target = progress.automatic ? progress.automatic->climb.point : ran;
-    warn(fmt::format(
-        "the step is held back, because its predicted gain of {:.3g} is within its standard error of {:.3g}. "
-        "These parameters may be as good as the log can show; a longer one would tell more",
-        prediction.gain, prediction.standard_error));
+    warn(
+        fmt::format("the step is held back, because its predicted improvement of {:.2g} is within its "
+                    "standard error of {:.2g}. "
+                    "These parameters may be as good as the log can show; a longer one would tell more",
+                    prediction.gain, prediction.standard_error));
   }
   progress.history.push_back({.iteration = iteration,
                               .episodes = progress.logged_episodes,

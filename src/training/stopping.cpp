@@ -86,7 +86,7 @@ Stop stop_on_request(int iteration) {
 Stop stop_for_update(int iteration, std::string_view cause) {
   return {StopReason::kNotFinite,
           fmt::format("Stopped at iteration {}: {}. If the closed loop amplifies small errors, set `damping` "
-                      "below 1; otherwise scale the reward down.",
+                      "below 1, so that the gradient looks less far ahead; otherwise scale the reward down.",
                       iteration, cause)};
 }
 

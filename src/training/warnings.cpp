@@ -48,7 +48,7 @@ std::optional<std::string> passed_over_warning(std::span<const HistoryRow> histo
   });
   if (highest->mean_return <= history[chosen].mean_return) return std::nullopt;
   return fmt::format(
-      "iteration {} has the highest return, {:.6g}, but its failed solves ({}) could explain that. The "
+      "iteration {} has the highest return, {:.4g}, but its failed solves ({}) could explain that. The "
       "result is iteration {}",
       highest->iteration, highest->mean_return, highest->failed_solves, chosen);
 }

@@ -1,5 +1,6 @@
 """Plants that are not differentiated: hidden ones, Gymnasium's, and those known only from logs."""
 
+import json
 import runpy
 from pathlib import Path
 
@@ -107,7 +108,7 @@ def test_a_run_on_ones_own_plant_spends_no_episode_on_its_report(scalar, tmp_pat
     plant = Stopping(scalar)
     result = gnmpc.train(scalar, plant=plant, method="auto", max_episodes=40, out=tmp_path)
     assert len(plant.returns) == result.episodes <= 40
-    assert "path class='before'" in (tmp_path / "report.html").read_text()
+    assert json.loads((tmp_path / "report.json").read_text())["before"]["tracks"]
     with pytest.raises(gnmpc.InputError, match="the plant was"):
         gnmpc.train(scalar, method="auto", max_episodes=80, out=tmp_path, resume=True)
 

@@ -47,7 +47,9 @@ def test_the_command_line_takes_a_table_of_some_parameters_or_a_history(pendulum
     gains = expected[1].returns - expected[0].returns
     line = subprocess.check_output([*command, tmp_path / "sets.csv"], text=True).splitlines()[2]
     error = gains.std(ddof=1) / np.sqrt(len(gains))
-    assert [float(cell) for cell in line.split()[2:4]] == pytest.approx([gains.mean(), error], rel=1e-2)
+    # The table has costs, and the change is rounded to one or two digits of its error.
+    change = [float(cell) for cell in line.split()[4:7:2]]
+    assert change == pytest.approx([-gains.mean(), error], abs=error / 6)
 
 
 @pytest.mark.parametrize(

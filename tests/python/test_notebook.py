@@ -16,7 +16,8 @@ MARKUP = r"<script>$\bad{$</script>"
 def test_a_result_shows_as_a_table_and_a_plot(pendulum: gnmpc.Problem) -> None:
     result = gnmpc.train(pendulum)
     page = result._repr_html_()
-    assert f"<td>K[0, 1]</td><td>0.5</td><td>{result.parameters['K'][0, 1]:.6g}</td>" in page
+    assert f"<td>K[0, 1]</td><td>0.5</td><td>{result.parameters['K'][0, 1]:.4g}</td>" in page
+    assert "The cost per episode fell from" in page and repr(result).startswith("<TrainingResult cost ")
     assert base64.b64decode(re.findall(r'base64,([^"]+)', page)[0]).startswith(b"\x89PNG")
     assert list(result.plot().axes[0].lines[0].get_ydata()) == [row.mean_return for row in result.history]
 

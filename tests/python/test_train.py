@@ -120,7 +120,7 @@ def test_the_bar_shows_only_where_it_is_wanted(
     assert capsys.readouterr().err == ""
     result = gnmpc.train(tracker, progress=True)
     last = capsys.readouterr().err.split("\r")[-1]
-    assert last.split() == [f"[{'#' * 24}]", "3/3", "return", f"{result.history[-1].mean_return:.6g}"]
+    assert last.split() == [f"[{'#' * 24}]", "3/3", "cost", f"{-result.history[-1].mean_return:.4g}"]
 
 
 def test_results_survive_pickling(pendulum: gnmpc.Problem) -> None:

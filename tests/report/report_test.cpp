@@ -6,6 +6,8 @@
 
 #include "report/csv.hpp"
 #include "report/json.hpp"
+#include "report/phrases.hpp"
+#include "report/rounding.hpp"
 #include "report/table.hpp"
 #include "report/text.hpp"
 
@@ -56,6 +58,36 @@ TEST(Json, StaysValidWithNumbersAndTextThatItCannotHold) {
   EXPECT_THAT(solution_json(solution), AllOf(HasSubstr(R"("cost":null)"), Not(HasSubstr("\xff"))));
 }
 
+TEST(Rounding, AValueEndsAtTheLastDigitOfItsError) {
+  EXPECT_EQ(with_error(9.6123, 0.34), "9.6 ± 0.3");
+  EXPECT_EQ(with_error(9.6023, 0.124), "9.60 ± 0.12");
+  EXPECT_EQ(with_error(-123456, 789), "-123500 ± 800");
+  EXPECT_EQ(with_error(-0.004, 0.5), "0.0 ± 0.5");
+  EXPECT_EQ(with_error(1.23456e-9, 4e-12), "1.235e-09 ± 4e-12");
+  EXPECT_EQ(with_error(2.0 / 3, 1e-17), "0.6667");
+  EXPECT_EQ(with_error(std::numeric_limits<double>::quiet_NaN(), 0), "not finite");
+}
+
+TEST(Rounding, FourDigitsNeedNeitherAnExponentNorTrailingZeros) {
+  EXPECT_EQ(significant(12345.6), "12350");
+  EXPECT_EQ(significant(0.25), "0.25");
+  EXPECT_EQ(significant(9.99999), "10");
+  EXPECT_EQ(significant(1.287e12), "1.287e+12");
+  EXPECT_EQ(significant(-0.0), "0");
+}
+
+TEST(Rounding, ASmallChangeThatIsCertainStillShows) {
+  const Change change(1000.0012, 1000.0034, 0);
+  EXPECT_EQ(change.before + " " + change.after + " " + change.change, "1000.0012 1000.0034 +0.0022");
+}
+
+TEST(Text, AReturnReadsAsACostUnlessItIsPositive) {
+  EXPECT_EQ(change_of_return(-16.93, -9.61, 0.4), "The cost per episode fell from 16.9 to 9.6");
+  EXPECT_EQ(change_of_return(-9.61, -16.93, 0.4), "The cost per episode rose from 9.6 to 16.9");
+  EXPECT_EQ(change_of_return(-2, 3, 0), "The return per episode rose from -2 to 3");
+  EXPECT_EQ(change_of_return(-9.61, -9.62, 0.4), "The cost per episode stayed at 9.6");
+}
+
 TEST(Text, ColumnsLineUpByCharactersNotBytes) {
   EXPECT_EQ(format_table({{"θ", "1"}, {"ab", "10"}}), "  θ    1\n  ab  10\n");
 }
@@ -67,9 +99,10 @@ TEST(Text, AFailedSolveComesWithTheCommandThatReplaysIt) {
                     HasSubstr("gnmpc solve a.toml --step 17 --state 0.30000000000000004,-2\n")));
 }
 
-TEST(Text, TheSummaryShowsTheGainOnFreshEpisodesAndEachChange) {
+TEST(Text, TheSummaryShowsTheCostOnFreshEpisodesAndEachChange) {
   EXPECT_THAT(training_text(layout_with(3), result_with(3), ""),
-              AllOf(ContainsRegex("200 fresh episodes +-10 +-7.5 +\\+2.5 +0.25"),
+              AllOf(HasSubstr("The cost per episode fell from 10.00 to 7.50.\n"),
+                    ContainsRegex("200 fresh episodes +10.00 +7.50 +-2.50 ± 0.25"),
                     ContainsRegex("w\\[2\\] +0 +2 +\\+2"), HasSubstr("w[0]")));
 }
 

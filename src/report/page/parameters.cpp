@@ -77,7 +77,8 @@ Html effects_section(const RunRecord& run) {
   for (const std::size_t i : parameters_by_worth(run)) {
     const double start = run.result.history.front().parameters[i];
     const double result = run.result.parameters[i];
-    Row& row = rows.emplace_back(Row{run.layout.parameters[i].name, significant(start), significant(result)});
+    const Change change(start, result, 0);
+    Row& row = rows.emplace_back(Row{run.layout.parameters[i].name, change.before, change.after});
     if (const auto worth = std::ranges::find(evidence.worths, i, &Worth::first); has_worth)
       row.push_back(worth != evidence.worths.end() ? loss_text(*worth)
                     : start == result              ? "unchanged"

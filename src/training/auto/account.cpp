@@ -13,14 +13,14 @@ constexpr const char* kAdviceToSearch =
 Stop stop_when_converged(const AutoState& state) {
   const std::size_t row = state.incumbent.row;
   if (state.incumbent.standing == Standing::kSearched) {
-    return {
-        StopReason::kConverged,
-        fmt::format("Converged at iteration {}: a search by returns found nothing better around it.", row)};
+    return {StopReason::kConverged,
+            fmt::format("Converged at iteration {}: a search around it found no better parameters.", row)};
   }
-  std::string message = fmt::format("Converged at iteration {}: the gain left is below the noise.", row);
+  std::string message =
+      fmt::format("Converged at iteration {}: what is left to improve is below the noise.", row);
   if (state.agreeing_restarts > 0) {
     message += fmt::format(
-        " {} from other parameters came to the same return.",
+        " {} from other parameters did equally well.",
         state.agreeing_restarts == 1 ? "A restart" : fmt::format("{} restarts", state.agreeing_restarts));
   }
   return {StopReason::kConverged, message};
@@ -28,7 +28,8 @@ Stop stop_when_converged(const AutoState& state) {
 
 Stop stop_when_stalled(const Task& task, const AutoState& state) {
   const Incumbent& incumbent = state.incumbent;
-  std::string_view cause = "steps along the gradient no longer gain what it promises, as at a kink or a jump";
+  std::string_view cause =
+      "steps along the gradient no longer bring the improvement that it predicts, as at a kink or a jump";
   if (incumbent.obstacle) {
     cause = incumbent.obstacle->reason == StopReason::kFailedSolves
                 ? "any further step along the gradient makes too many solves fail"
@@ -56,7 +57,7 @@ Stop final_stop(const Trials& trials, const AutoState& state) {
   if (incumbent.standing == Standing::kSearched || incumbent.standing == Standing::kOptimum)
     return stop_when_converged(state);
   const bool out_of_episodes = wants_more_episodes(task, state);
-  // An obstacle after a gain is the edge of what works, and no failure.
+  // An obstacle after an improvement is the edge of what works, and no failure.
   if (incumbent.obstacle &&
       (incumbent.row == 0 || (incumbent.standing == Standing::kFlat && !out_of_episodes))) {
     Stop stop = *incumbent.obstacle;
