@@ -129,7 +129,7 @@ reports::Response measure_response(const reports::ByEpisode& values, const repor
     }
   }
   if (!offsets.empty()) response.offset = mean_of(offsets);
-  response.steps = std::ssize(overshoots);
+  response.steps = overshoots.size();
   if (response.steps == 0) return response;
   response.overshoot = upper_median(overshoots);
   response.scatter = upper_median(scatters);

@@ -39,7 +39,7 @@ class Summariser {
  public:
   Summariser(const problem::Model& model, const TrueLoop& loop, std::size_t typical)
       : model_(model), loop_(loop), typical_(typical) {
-    summary_.episodes = static_cast<std::int64_t>(loop.episodes());
+    summary_.episodes = loop.episodes();
     if (loop.is_simulated()) return;
     summary_.notes.push_back(
         fmt::format("The true states are not known here. These are as the controller {} them.",

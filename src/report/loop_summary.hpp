@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
@@ -51,9 +50,9 @@ struct Response {
   std::string unit;
   double rms_error = 0;
   std::optional<double> offset;  // empty if the set point never holds still
-  std::int64_t steps = 0;        // of the set point, in all episodes
-  std::int64_t settled = 0;
-  std::int64_t too_noisy = 0;  // they end near the set point, but scatter more widely than the band
+  std::size_t steps = 0;         // of the set point, in all episodes
+  std::size_t settled = 0;
+  std::size_t too_noisy = 0;  // they end near the set point, but scatter more widely than the band
   // Medians over the steps. The first two are shares of the step.
   std::optional<double> overshoot;
   std::optional<double> scatter;
@@ -78,7 +77,7 @@ struct Total {
 };
 
 struct LoopSummary {
-  std::int64_t episodes = 0;
+  std::size_t episodes = 0;
   std::vector<Track> tracks;
   std::vector<Response> responses;
   std::vector<InputUse> inputs;

@@ -70,8 +70,8 @@ TEST(Response, AFirstOrderLagSettlesInLn20TimeConstantsFromEachStep) {
   const auto set_point = [](double t) { return t < 19.995 ? 1.0 : -3.0; };
   const Response found = response_of(
       sampled(40, [](double t) { return first_order(t) - 4 * first_order(t - 20); }), sampled(40, set_point));
-  EXPECT_EQ(found.steps, 2);
-  EXPECT_EQ(found.settled, 2);
+  EXPECT_EQ(found.steps, 2U);
+  EXPECT_EQ(found.settled, 2U);
   EXPECT_NEAR(found.settling_time.value(), std::log(20), kSample);
   EXPECT_EQ(found.overshoot, 0);
 }
@@ -80,7 +80,7 @@ TEST(Response, LeavingEarlyForTheNextSetPointIsNeitherOvershootNorOffset) {
   const Series values = sampled(40, [](double t) { return first_order(t) + first_order(t - 19); });
   const Series set_point = sampled(40, [](double t) { return t < 19.995 ? 1.0 : 2.0; });
   const Response found = response_of(values, set_point, 100);
-  EXPECT_EQ(found.settled, 2);
+  EXPECT_EQ(found.settled, 2U);
   EXPECT_EQ(found.overshoot, 0);
   EXPECT_LT(found.offset.value(), 1e-5);
   EXPECT_NEAR(response_of(values, set_point).overshoot.value(), first_order(1), 0.01);
@@ -90,22 +90,22 @@ TEST(Response, AnOffsetBeyondTheBandOrAnOscillationNeverSettles) {
   const Response short_of_it =
       response_of(sampled(40, [](double t) { return 0.9 * first_order(t); }), level(40, 1));
   EXPECT_NEAR(short_of_it.offset.value(), 0.1, 1e-9);
-  EXPECT_EQ(short_of_it.steps, 1);
+  EXPECT_EQ(short_of_it.steps, 1U);
   EXPECT_FALSE(short_of_it.settling_time);
-  EXPECT_EQ(short_of_it.too_noisy, 0);
+  EXPECT_EQ(short_of_it.too_noisy, 0U);
 
   // It ends within the band, on its way through.
   const Response swinging =
       response_of(sampled(7.85, [](double t) { return 1 - std::cos(t); }), level(7.85, 1));
   EXPECT_NEAR(swinging.overshoot.value(), 1, 1e-4);
-  EXPECT_EQ(swinging.settled, 0);
+  EXPECT_EQ(swinging.settled, 0U);
 }
 
 TEST(Response, AStartAtTheSetPointIsNoStep) {
   const auto disturbed = [](double t) { return 1.001 + t * std::exp(-t); };
   for (const Series& values : {level(20, 1), sampled(20, disturbed), with_noise(level(20, 1), 0.1)}) {
     const Response found = response_of(values, level(20, 1));
-    EXPECT_EQ(found.steps, 0);
+    EXPECT_EQ(found.steps, 0U);
     EXPECT_FALSE(found.overshoot || found.settling_time);
     EXPECT_LT(found.offset.value(), 0.02);
   }
@@ -113,7 +113,7 @@ TEST(Response, AStartAtTheSetPointIsNoStep) {
 
 TEST(Response, NoiseWiderThanTheBandGivesNoSettlingTime) {
   const Response found = response_of(with_noise(sampled(20, first_order), 0.05), level(20, 1));
-  EXPECT_EQ(found.too_noisy, 1);
+  EXPECT_EQ(found.too_noisy, 1U);
   EXPECT_FALSE(found.settling_time);
   EXPECT_NEAR(found.scatter.value(), 0.05, 0.01);
   EXPECT_NEAR(response_of(with_noise(sampled(20, first_order), 0.002), level(20, 1)).settling_time.value(),

@@ -155,3 +155,14 @@ def test_a_bad_entry_is_refused_at_its_place(tracker, entry, message):
     line = tracker.to_toml().count("\n") + 3
     with pytest.raises(gnmpc.InputError, match=f"(?s):{line}:\\d+: .*{message}"):
         with_report(tracker, f"[report]\n{entry}")
+
+
+def test_limits_come_from_bounds_and_from_rules_that_are_linear_in_one_quantity(tmp_path, tracker):
+    rules = {"low": "3 * x + 2 >= target", "round": "x^2 <= 9", "both": "x + u <= 9", "slow": "0.5 >= 2 * u"}
+    settings = {"mpc.constraints": rules, "mpc.bounds.x.max": "4 - weight", "training.iterations": 0}
+    gnmpc.train(tracker.with_settings(settings), out=tmp_path)
+    x, u, _ = record_of(tmp_path)["after"]["tracks"]
+    found = [
+        (guide["source"], guide["kind"], *guide["values"]) for guide in x["guides"][2:] + u["guides"][2:]
+    ]
+    assert found == [("[mpc.bounds]", "max", 3), ("low", "min", -0.5), ("slow", "max", 0.25)]

@@ -28,6 +28,7 @@ def test_a_run_opens_whole_and_goes_on(stored, method):
     after = json.loads((folder / "report.json").read_text())["validation"]["after"]
     assert float(cost) == pytest.approx(-after, rel=1e-3)
     assert "x in m" in page and "Which parameters matter" in page
+    assert ("x: RMS error" in page) == ("[report" in problem.to_toml())
     result = problem.with_parameters(folder / "parameters.toml").parameters.vector.tolist()
     assert result == rows[json.loads((folder / "report.json").read_text())["chosen_row"]]["parameters"]
 

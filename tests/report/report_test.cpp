@@ -6,6 +6,7 @@
 
 #include "report/csv.hpp"
 #include "report/json.hpp"
+#include "report/loop_summary.hpp"
 #include "report/phrases.hpp"
 #include "report/rounding.hpp"
 #include "report/table.hpp"
@@ -56,6 +57,13 @@ TEST(Json, MatricesAreRowsAndWhatWasNotAskedForIsLeftOut) {
 TEST(Json, StaysValidWithNumbersAndTextThatItCannotHold) {
   const Solution solution{.status = "\xff", .cost = std::numeric_limits<double>::quiet_NaN()};
   EXPECT_THAT(solution_json(solution), AllOf(HasSubstr(R"("cost":null)"), Not(HasSubstr("\xff"))));
+}
+
+TEST(Spread, IsOfTheEpisodesThatStillRunAndEndsWhenOneIsLeft) {
+  const Track track = with_spread({}, {{0, 0, 0}, {10, 20}, {20}}, 1);
+  EXPECT_THAT(track.typical, testing::ElementsAre(10, 20));
+  EXPECT_THAT(track.low, testing::Pointwise(testing::DoubleEq(), {1.0, 1.0}));
+  EXPECT_THAT(track.high, testing::Pointwise(testing::DoubleEq(), {19.0, 19.0}));
 }
 
 TEST(Rounding, AValueEndsAtTheLastDigitOfItsError) {

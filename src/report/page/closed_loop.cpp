@@ -54,7 +54,8 @@ class TrackCharts {
   // `before` may be null.
   Html draw(const Track* before, const Track& after) {
     Chart chart = chart_over_time(run_, after.name, after.unit);
-    const bool alike = before != nullptr && before->typical == after.typical && before->low == after.low;
+    const bool alike = before != nullptr && before->typical == after.typical &&
+                       (before->low == after.low || after.kind == Track::kSignal);
     if (before != nullptr && !alike) add_track(*before, {"before", "before"}, chart);
     add_track(after, alike ? LegendEntry{"both", "before and after"} : LegendEntry{"after", "after"}, chart);
     const std::size_t steps =
@@ -143,19 +144,21 @@ Html charts_by_kind(const LoopSummary& before, const LoopSummary& after, TrackCh
                                                                              {Track::kPlot, "Plots"},
                                                                              {Track::kInput, "Inputs"},
                                                                              {Track::kSignal, "Signals"}}};
-  Html together;
+  Html controlled;
+  Html others;
   Html apart;
   for (const auto& [kind, heading] : kHeadings) {
     std::vector<Html> charts;
     for (const Track& track : after.tracks) {
       if (track.kind != kind) continue;
       charts.push_back(painter.draw(find_named(before.tracks, track.name), track));
-      together += charts.back();
+      (std::ranges::count(track.guides, Guide::kSetPoint, &Guide::kind) > 0 ? controlled : others) +=
+          charts.back();
     }
     if (!charts.empty())
       apart += element("h3", heading) + folded(charts, kOpenCharts, std::string(kind) + "s", chart_grid);
   }
-  return after.tracks.size() <= kOpenCharts ? chart_grid(together) : apart;
+  return after.tracks.size() <= kOpenCharts ? chart_grid(controlled + others) : apart;
 }
 
 }  // namespace

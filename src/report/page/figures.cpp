@@ -110,11 +110,12 @@ Html totals_section(const RunRecord& run) {
                            after.totals.back(), as_cost ? -1 : 1));
   const std::string discounting =
       run.discount == 1 ? "not discounted" : fmt::format("discounted by {} per step", run.discount);
-  return element(
-      "section",
-      element("h2", "What " + whole + " is made of") + table_html(rows) +
-          note_html(fmt::format("Sums over an episode, {}. Each is the mean ± its standard error over {}.",
-                                discounting, run.evidence.source)));
+  std::string note = fmt::format("Sums over an episode, {}. Each is the mean ± its standard error over {}.",
+                                 discounting, run.evidence.source);
+  if (!after.totals.back().paired_error)
+    note += " The parts are of the states as the controller knew them, so they need not add up to the whole.";
+  return element("section",
+                 element("h2", "What " + whole + " is made of") + table_html(rows) + note_html(note));
 }
 
 }  // namespace gnmpc::reports

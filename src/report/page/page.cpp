@@ -45,7 +45,7 @@ path.dot { stroke-width: 6; stroke-linecap: round } path.points { stroke-width: 
 .scroll { overflow-x: auto } table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .5rem; text-align: right; border-bottom: 1px solid var(--rule); overflow-wrap: normal; unicode-bidi: plaintext }
 td { white-space: nowrap } td.words { white-space: normal } tr > :first-child { text-align: left; padding-left: 0; white-space: normal }
-@media (max-width: 30rem) { table { font-size: .78rem } th, td { padding: .25rem 0 .25rem .5rem } }
+@media (max-width: 30rem) { table { font-size: .78rem } th, td { padding: .25rem 0 .25rem .65rem } }
 summary { margin: .5rem 0; cursor: pointer; color: var(--blue) } .run > summary { font-size: 1.2rem; font-weight: 600 }
 )";
 
