@@ -41,7 +41,8 @@ Row figure_row(const std::string& label, const std::vector<Figures>& before, con
 }
 
 Html responses_html(const RunRecord& run) {
-  const auto& [before, after] = run.evidence.summaries;
+  const LoopSummary& before = run.evidence.summaries[0];
+  const LoopSummary& after = run.evidence.summaries[1];
   if (after.responses.empty()) return {};
   std::vector<Row> rows = {{"set points", "before", "after"}};
   for (const Response& response : after.responses) {

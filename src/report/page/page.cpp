@@ -24,8 +24,7 @@ h1 { font-size: 1.5rem; margin: .5rem 0 1rem } h2 { font-size: 1.2rem; margin: 0
 section { margin-bottom: 2rem } p { margin: .5rem 0 }
 .verdict { padding: 1rem; background: var(--tile); border-left: .35rem solid var(--quiet) }
 .better { border-color: #009e73 } .worse { border-color: #d55e00 }
-dl { display: flex; flex-wrap: wrap; gap: .5rem 2.5rem; margin: .75rem 0 } dd { margin: 0; font-size: 1.5rem; font-weight: 600 }
-dt, small, .note, .legend { color: var(--quiet); font-size: .875rem }
+small, .note, .legend { color: var(--quiet); font-size: .875rem }
 .figure { font-size: 1.5rem; font-weight: 600; line-height: 1.25 } .warning { padding-left: .6rem; border-left: .2rem solid #e69f00 }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(19rem, 100%), 1fr)); gap: .75rem 1rem }
 figure { margin: 0; display: flex; flex-direction: column; justify-content: space-between }
