@@ -26,11 +26,12 @@ class Bench:
     product: Product
     cache: Path
     repeats: int
+    examples: Path = locations.EXAMPLES
 
     def evaluation(
         self, example: str, *options: object, threads: int = 1, launcher: list[object] | None = None
     ) -> Command:
-        arguments = ["evaluate", locations.example(example), "--threads", threads, *options]
+        arguments = ["evaluate", self.examples / f"{example}.toml", "--threads", threads, *options]
         return lambda: self.product.run(*arguments, launcher=launcher or []).result
 
     def fastest(self, *commands: Command) -> list[Result]:

@@ -5,8 +5,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import tomllib
 
-from bench import commits
+from bench import commits, locations
 from bench.measures.against_commit import RUNS_PER_REPEAT, against_commit
 from bench.measures.timing import Bench
 from bench.product import Product
@@ -72,3 +73,12 @@ def test_five_percent_slower_is_allowed(
     ]
     turns = ["new", "old"] * RUNS_PER_REPEAT
     assert calls == [(name, derivatives) for derivatives in (False, True) for name in turns]
+
+
+def test_an_older_commit_is_given_no_key_that_only_the_report_reads(tmp_path: Path) -> None:
+    bench = Bench(stand_in(tmp_path / "new", 1, -91), tmp_path, repeats=1)
+    next(against_commit("old", stand_in(tmp_path / "old", 1, -91), bench))
+    given = Path((tmp_path / "log").read_text().splitlines()[1].split()[2])
+    whole = tomllib.loads(locations.example("cstr").read_text())
+    del whole["report"], whole["time_unit"]
+    assert tomllib.loads(given.read_text()) == whole
