@@ -36,8 +36,9 @@ TEST(GeneratedCode, DoesNotChangeWithNumbers) {
 
 TEST(GeneratedCode, DoesNotChangeWithTheReport) {
   // The first is part of a derivative that the generator would otherwise make later.
-  EXPECT_EQ(code("cstr"), code("cstr", {"report.plots.slope=2 * (TK - TK_ref) + 2 * CA", "report.totals.over=violation(F)",
-                                        "report.limits.TR.max=135 + time()"}));
+  EXPECT_EQ(code("cstr"),
+            code("cstr", {"report.plots.slope=2 * (TK - TK_ref) + 2 * CA", "report.totals.over=violation(F)",
+                          "report.limits.TR.max=135 + time()"}));
 }
 
 TEST(GeneratedCode, HoldsNoTextOfTheUsers) {
