@@ -195,6 +195,12 @@ class ProblemBuilder {
   // In place of `mpc`: an explicit formula for each input.
   void policy(const Expression& input, const Expression& action);
 
+  // [requirements]: the rule may fail in at most that share of the steps, or of the episodes.
+  void require_in_steps(const std::string& name, const Expression& rule, double share);
+  void require_in_episodes(const std::string& name, const Expression& rule, double share);
+  // The mean over the steps must keep to a `min` or a `max`.
+  void require_mean(const std::string& name, const Expression& value, const LimitOptions& limit);
+
   void training(const TrainingSettings& settings);
 
   // These change only the report. The result of report_plot() stands for it in the next two, but not in

@@ -19,6 +19,7 @@ std::string to_json(const Evaluation& evaluation);
 std::string to_json(const Matrix& parameter_sets, const std::vector<Evaluation>& evaluations);
 std::string to_json(const Problem& problem, const TrainingResult& result);
 std::string to_json(const Problem& problem, const UpdateResult& result);
+std::string to_json(const Problem& problem, const Tradeoff& tradeoff);
 std::string to_json(const ExportResult& result);
 std::string report_json(const std::filesystem::path& page);
 
@@ -33,6 +34,7 @@ std::string to_text(const Problem& problem, const Matrix& parameter_sets,
 std::string to_text(const Problem& problem, const TrainingResult& result,
                     const std::string& solve_command = "");
 std::string to_text(const Problem& problem, const UpdateResult& result);
+std::string to_text(const Tradeoff& tradeoff);
 
 // "cost 9.6 ± 0.3", rounded to the standard error, or "return 12.5" for a return above 0. The cost is minus
 // the return.

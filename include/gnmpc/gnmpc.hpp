@@ -16,6 +16,7 @@
 #include "gnmpc/result_fields.hpp"
 #include "gnmpc/simulator.hpp"
 #include "gnmpc/solve.hpp"
+#include "gnmpc/tradeoff.hpp"
 #include "gnmpc/train.hpp"
 #include "gnmpc/update.hpp"
 #include "gnmpc/version.hpp"

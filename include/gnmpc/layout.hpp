@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "gnmpc/requirements.hpp"
+
 namespace gnmpc {
 
 // One element of the state vector, the action or the parameter vector.
@@ -38,6 +40,7 @@ struct Layout {
   double sample_time = 1;
   // What the sensors report. If there are any, an observer makes `states` from them.
   std::vector<Variable> measurements = {};
+  std::vector<Requirement> requirements = {};
 };
 
 }  // namespace gnmpc

@@ -48,6 +48,24 @@ void visit_fields(MaybeConst<Finding> auto& finding, const auto& visit) {
   visit({"names"}, finding.names);
 }
 
+void visit_fields(MaybeConst<JudgedRequirement> auto& judged, const auto& visit) {
+  visit({"name"}, judged.name);
+  visit({"value"}, judged.value);
+  visit({"standard_error"}, judged.standard_error);
+  visit({"limit"}, judged.limit);
+  visit({"met"}, judged.met);
+  visit({"verdict"}, judged.verdict);
+  visit({"lower_bound"}, judged.lower_bound);
+  visit({"upper_bound"}, judged.upper_bound);
+  visit({"episodes"}, judged.episodes);
+  visit({"kind"}, judged.kind);
+  visit({"formula"}, judged.formula);
+  visit({"is_minimum"}, judged.is_minimum);
+  visit({"start_value"}, judged.start_value);
+  visit({"price"}, judged.price);
+  visit({"message"}, judged.message);
+}
+
 void visit_fields(MaybeConst<Evaluation> auto& evaluation, const auto& visit) {
   visit({"mean_return"}, evaluation.mean_return);
   visit({"standard_error"}, evaluation.standard_error);
@@ -65,6 +83,7 @@ void visit_fields(MaybeConst<Evaluation> auto& evaluation, const auto& visit) {
   visit({"solver_iterations"}, evaluation.solver_iterations);
   visit({"warnings"}, evaluation.warnings);
   visit({"seconds"}, evaluation.seconds);
+  visit({"requirements"}, evaluation.requirements);
   visit({"returns"}, evaluation.returns);
 }
 
@@ -99,6 +118,7 @@ void visit_fields(MaybeConst<TrainingResult> auto& result, const auto& visit) {
   visit({"chosen_row"}, result.chosen_row);
   visit({"same_episodes"}, result.same_episodes);
   visit({"validation"}, result.validation);
+  visit({"requirements"}, result.requirements);
   visit({"stop_reason"}, result.stop_reason);
   visit({"stop_message"}, result.stop_message);
   visit({"warnings"}, result.warnings);
@@ -111,12 +131,34 @@ void visit_fields(MaybeConst<TrainingResult> auto& result, const auto& visit) {
   visit({"history"}, result.history);
 }
 
+void visit_fields(MaybeConst<TradeoffPoint> auto& point, const auto& visit) {
+  visit({"limit"}, point.limit);
+  visit({"value"}, point.value);
+  visit({"mean_return"}, point.mean_return);
+  visit({"met"}, point.met);
+  visit({"requirements"}, point.requirements);
+  visit({"parameters"}, point.parameters);
+  visit({"stop_reason"}, point.stop_reason);
+  visit({"episodes"}, point.episodes);
+  visit({"run_folder"}, point.run_folder);
+}
+
+void visit_fields(MaybeConst<Tradeoff> auto& tradeoff, const auto& visit) {
+  visit({"requirement"}, tradeoff.requirement.name);
+  visit({"points"}, tradeoff.points);
+  visit({"common_episodes"}, tradeoff.common_episodes);
+  visit({"interrupted"}, tradeoff.interrupted);
+  visit({"page"}, tradeoff.page);
+}
+
 void visit_fields(MaybeConst<UpdateResult> auto& result, const auto& visit) {
   visit({"parameters"}, result.parameters);
   visit({"logged_parameters"}, result.logged_parameters);
   visit({"predicted_gain"}, result.predicted_gain);
   visit({"gain_standard_error"}, result.gain_standard_error);
   visit({"held_back"}, result.held_back);
+  visit({"requirements"}, result.requirements);
+  visit({"predicted_values", Field::kIfAny}, result.predicted_values);
   visit({"mean_return"}, result.mean_return);
   visit({"standard_error"}, result.standard_error);
   visit({"episodes"}, result.episodes);

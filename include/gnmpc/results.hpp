@@ -2,9 +2,12 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
+
+#include "gnmpc/requirements.hpp"
 
 namespace gnmpc {
 
@@ -67,6 +70,8 @@ struct Trajectories {
   Matrix rows;
 };
 
+struct RequirementSamples;
+
 // The closed loop's return, and its derivatives with respect to the parameters, as means over episodes.
 struct Evaluation {
   double mean_return = 0;
@@ -101,6 +106,11 @@ struct Evaluation {
   std::int64_t ended_early = 0;
   // The mean reward of their last steps, with the final reward.
   double ending_reward = 0;
+
+  // In the order of [requirements].
+  std::vector<JudgedRequirement> requirements;
+  // For the library's own use: what they were judged on.
+  std::shared_ptr<const RequirementSamples> samples;
 };
 
 }  // namespace gnmpc

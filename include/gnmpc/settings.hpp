@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -55,6 +56,8 @@ struct TrainingSettings {
   std::optional<bool> search;
   // [plant] black_box, or a plant of the caller's own.
   bool hidden_plant = false;
+  // The most fresh episodes that may be run to judge the requirements. See judging_budget().
+  std::optional<int> judging_episodes;
 
   [[nodiscard]] bool is_auto() const { return method == "auto"; }
   [[nodiscard]] bool is_black_box() const { return hidden_plant || !estimator.empty(); }
@@ -65,6 +68,15 @@ struct TrainingSettings {
     if (max_episodes || !is_auto()) return max_episodes;
     if (!is_black_box()) return 20'000;
     return estimator == "critic" ? 10'000 : 1'000;
+  }
+
+  // `judging_episodes`, or the budget of training, which for any method is by default that of "auto".
+  // Simulated episodes are cheap, so there it is up to four times that, within two million steps.
+  [[nodiscard]] std::int64_t judging_budget() const {
+    if (judging_episodes) return *judging_episodes;
+    if (is_black_box()) return max_episodes.value_or(1'000);
+    const std::int64_t training = max_episodes.value_or(20'000);
+    return std::max(training, std::min<std::int64_t>(4 * training, 2'000'000 / steps));
   }
 };
 

@@ -53,6 +53,7 @@ enum class StopReason {
   kConverged,     // `auto` has evidence of an optimum
   kBudget,        // another iteration would pass max_episodes
   kStalled,       // `auto` gets no further, and has no evidence of an optimum
+  kInfeasible,    // no parameters were found that meet all the requirements
 };
 
 // The reason as JSON and Python spell it.
@@ -74,6 +75,8 @@ constexpr std::string_view to_string(StopReason reason) {
       return "max_episodes";
     case StopReason::kStalled:
       return "stalled";
+    case StopReason::kInfeasible:
+      return "infeasible";
   }
   return "";
 }
@@ -106,15 +109,19 @@ struct TrainingResult {
   double seconds = 0;
   // Where the run was written. Empty if it was not.
   std::string run_folder;
+  // The result's, on fresh episodes, in the order of [requirements].
+  std::vector<JudgedRequirement> requirements;
 
   // The run ended without trouble, but its message is a warning.
   [[nodiscard]] bool inconclusive() const {
     return stop_reason == StopReason::kZeroGradient || stop_reason == StopReason::kStalled;
   }
 
-  // Training could not go on. The result is still the best that it had found.
+  // Training could not go on, or a requirement is shown to be broken. The result is still the best that it
+  // had found.
   [[nodiscard]] bool failed() const {
-    return stop_reason == StopReason::kFailedSolves || stop_reason == StopReason::kNotFinite;
+    return stop_reason == StopReason::kFailedSolves || stop_reason == StopReason::kNotFinite ||
+           any_broken(requirements);
   }
 };
 
@@ -139,6 +146,31 @@ inline Endings endings_of(const TrainingResult& result) {
   return {start.mean_length, chosen.mean_length, start.ended_share, chosen.ended_share};
 }
 
+// The result of training with one limit of a requirement.
+struct TradeoffPoint {
+  double limit = 0;
+  double value = 0;
+  double mean_return = 0;
+  // Whether every requirement is met, the others too.
+  bool met = false;
+  std::vector<JudgedRequirement> requirements;
+  std::vector<double> parameters;
+  StopReason stop_reason = StopReason::kIterations;
+  std::int64_t episodes = 0;  // of its training
+  std::string run_folder;
+};
+
+struct Tradeoff {
+  Requirement requirement;  // with the problem's own limit
+  // From the lowest limit.
+  std::vector<TradeoffPoint> points;
+  // The fresh episodes on which all the returns were measured. 0 if each is of its own.
+  std::int64_t common_episodes = 0;
+  bool interrupted = false;
+  // Where the curve was drawn. Empty if it was not.
+  std::string page;
+};
+
 // What `update` makes of a log.
 struct UpdateResult {
   // The parameters that ran, and those to run next.
@@ -159,6 +191,10 @@ struct UpdateResult {
   std::string run_folder;
   // The gain is within its error, so `parameters` do not take that step.
   bool held_back = false;
+  // As the log shows them, in the order of [requirements], and the value that each is predicted to have with
+  // `parameters`.
+  std::vector<JudgedRequirement> requirements;
+  std::vector<double> predicted_values;
 };
 
 }  // namespace gnmpc

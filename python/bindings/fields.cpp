@@ -136,6 +136,7 @@ nb::dict fields_of(const TrainingSettings& settings) {
   fields["estimator"] = settings.estimator.empty() ? nb::none() : nb::cast(settings.estimator);
   fields["exploration"] = settings.exploration;
   fields["search"] = settings.search;
+  fields["judging_episodes"] = settings.judging_episodes;
   return fields;
 }
 
@@ -155,6 +156,12 @@ nb::dict fields_of(const Problem& problem, const TrainingResult& result) {
   fields["summary"] = to_text(problem, result);
   fields["failed"] = result.failed();
   fields["failure_parameters"] = array_or_none(result.failure_parameters);
+  return fields;
+}
+
+nb::dict fields_of(const Tradeoff& tradeoff) {
+  nb::dict fields = listed_fields(tradeoff);
+  fields["summary"] = to_text(tradeoff);
   return fields;
 }
 

@@ -12,6 +12,7 @@ namespace gnmpc::python {
 nanobind::dict fields_of(const Layout& layout);
 nanobind::dict fields_of(const TrainingSettings& settings);
 nanobind::dict fields_of(const HistoryRow& row);
+nanobind::dict fields_of(const Tradeoff& tradeoff);
 nanobind::dict fields_of(const Problem& problem, Evaluation evaluation);
 nanobind::dict fields_of(const Problem& problem, const TrainingResult& result);
 nanobind::dict fields_of(const Problem& problem, const UpdateResult& result);

@@ -101,6 +101,26 @@ void bind_problem(nb::module_& module) {
            });
 }
 
+// The callbacks must outlive the options.
+TrainOptions train_options(const VectorArgument& parameters, const std::filesystem::path& scenarios,
+                           Plant* plant, int threads, const std::filesystem::path& run_folder,
+                           ExistingRun existing_run, const std::function<bool(nb::dict)>& on_iteration,
+                           const Notify& warn, const Notify& notify) {
+  const auto on_row = [&on_iteration](const HistoryRow& row) {
+    const nb::gil_scoped_acquire acquired;
+    return on_iteration(fields_of(row));
+  };
+  return {.parameters = to_vector(parameters),
+          .scenarios = scenarios,
+          .plant = plant,
+          .threads = threads,
+          .run_folder = run_folder,
+          .existing_run = existing_run,
+          .on_iteration = on_row,
+          .warn = warn,
+          .notify = notify};
+}
+
 void bind_closed_loop(nb::module_& module) {
   nb::enum_<Derivatives>(module, "Derivatives")
       .value("NONE", Derivatives::kNone)
@@ -152,24 +172,27 @@ void bind_closed_loop(nb::module_& module) {
       [](const Problem& problem, const VectorArgument& parameters, const std::filesystem::path& scenarios,
          nb::handle plant, int threads, const std::filesystem::path& run_folder, ExistingRun existing_run,
          const std::function<bool(nb::dict)>& on_iteration, const Notify& warn, const Notify& notify) {
-        const auto on_row = [&](const HistoryRow& row) {
-          const nb::gil_scoped_acquire acquired;
-          return on_iteration(fields_of(row));
-        };
         const auto black_box = PythonPlant::of(plant);
-        const TrainOptions options{.parameters = to_vector(parameters),
-                                   .scenarios = scenarios,
-                                   .plant = black_box.get(),
-                                   .threads = threads,
-                                   .run_folder = run_folder,
-                                   .existing_run = existing_run,
-                                   .on_iteration = on_row,
-                                   .warn = warn,
-                                   .notify = notify};
+        const TrainOptions options = train_options(parameters, scenarios, black_box.get(), threads,
+                                                   run_folder, existing_run, on_iteration, warn, notify);
         return fields_of(problem, without_gil([&] { return train(problem, options); }));
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
       nb::arg(), nb::arg());
+  module.def(
+      "tradeoff",
+      [](const Problem& problem, const std::string& requirement, const std::vector<double>& limits,
+         const VectorArgument& parameters, const std::filesystem::path& scenarios, nb::handle plant,
+         int threads, const std::filesystem::path& run_folder, ExistingRun existing_run,
+         const std::function<bool(nb::dict)>& on_iteration, const Notify& warn, const Notify& notify) {
+        const auto black_box = PythonPlant::of(plant);
+        const TradeoffOptions options{requirement, limits,
+                                      train_options(parameters, scenarios, black_box.get(), threads,
+                                                    run_folder, existing_run, on_iteration, warn, notify)};
+        return fields_of(without_gil([&] { return tradeoff(problem, options); }));
+      },
+      nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(),
+      nb::arg(), nb::arg(), nb::arg(), nb::arg());
   module.def("check", [](const Problem& problem, const VectorArgument& parameters,
                          const std::filesystem::path& scenarios, int threads, const Notify& notify) {
     const CheckOptions options{

@@ -17,7 +17,9 @@ from gnmpc._files import export_controller, report
 from gnmpc._fit import FitResult, fit
 from gnmpc._parameters import Parameters
 from gnmpc._problem import Layout, Problem, Variable, example, examples, load, loads
+from gnmpc._requirements import JudgedRequirement
 from gnmpc._solve import Controller, Solution, Solutions, solve, solve_batch
+from gnmpc._tradeoff import Tradeoff, TradeoffPoint, tradeoff
 from gnmpc._train import HistoryRow, TrainingInterrupted, TrainingResult, Validation, train
 from gnmpc._update import UpdateResult, update
 
@@ -35,11 +37,14 @@ __all__ = [
     "Finding",
     "HistoryRow",
     "InputError",
+    "JudgedRequirement",
     "Layout",
     "Parameters",
     "Problem",
     "Solution",
     "Solutions",
+    "Tradeoff",
+    "TradeoffPoint",
     "TrainingInterrupted",
     "TrainingResult",
     "FitResult",
@@ -58,6 +63,7 @@ __all__ = [
     "report",
     "solve",
     "solve_batch",
+    "tradeoff",
     "train",
     "update",
 ]

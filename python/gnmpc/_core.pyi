@@ -132,6 +132,21 @@ def train(
     notify: _Notify,
     /,
 ) -> _Fields: ...
+def tradeoff(
+    problem: Problem,
+    requirement: str,
+    limits: list[float],
+    parameters: _Array,
+    scenarios: _Path,
+    plant: object,
+    threads: int,
+    run_folder: _Path,
+    existing_run: ExistingRun,
+    on_iteration: Callable[[_Fields], bool],
+    warn: _Notify,
+    notify: _Notify,
+    /,
+) -> _Fields: ...
 def fit(
     problem: Problem, logs: list[_Path], out: _Path, overwrite: bool, threads: int, notify: _Notify, /
 ) -> _Fields: ...

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_t
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
 from gnmpc._problem import FilePath, Layout, ParametersLike, Problem
+from gnmpc._requirements import JudgedRequirement, by_name
 from gnmpc._spelling import unknown_name
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ class Evaluation:
     """The steps of an episode, on average."""
     ended_early: int = 0
     """The episodes that `end_when` or the plant ended before their last step. Truncation does not count."""
+    requirements: dict[str, JudgedRequirement] = field(default_factory=dict)
 
     def plot(self) -> "Figure":
         """The trajectories if they were kept, else a histogram of the returns. Needs matplotlib."""
@@ -103,6 +105,9 @@ class Evaluation:
                 zip(*columns, strict=True),
                 RESULT_DIGITS,
             )
+        if self.requirements:
+            verdicts = [(one.name, one.verdict, one.value, one.limit) for one in self.requirements.values()]
+            page = html_table(["requirement", "verdict", "value", "limit"], verdicts) + page
         return page + html_paragraphs(self.warnings) + _plots.html_image(self._draw, "the closed loop")
 
 
@@ -193,6 +198,7 @@ def _evaluation(problem: Problem, vector: Array, fields: dict[str, Any]) -> Eval
     columns, rows = fields.pop("trajectory_columns"), fields.pop("trajectory_rows")
     fields["trajectories"] = None if rows is None else _by_column(columns, rows, len(fields["returns"]))
     fields["failures"] = [FailedSolve(**failure) for failure in fields["failures"]]
+    fields["requirements"] = by_name(fields["requirements"])
     return Evaluation(**fields, parameters=problem._named(vector), layout=problem.layout)
 
 

@@ -1,7 +1,7 @@
 """Training, and what it gives."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_t
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
 from gnmpc._problem import FilePath, ParametersLike, Problem
+from gnmpc._requirements import JudgedRequirement, by_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,10 +70,10 @@ class TrainingResult:
     validation: Validation | None
     stop_reason: str
     """One of "iterations", "converged", "max_episodes", "interrupted", or a trouble: "stalled",
-    "zero gradient", "failed solves" or "not finite"."""
+    "zero gradient", "failed solves", "not finite" or "infeasible"."""
     stop_message: str
     failed: bool
-    """Training could not go on. The result is still the best that it had found."""
+    """Training could not go on, or a requirement is broken. The result is still the best that it found."""
     warnings: list[str]
     failed_solves: int
     failures: list[FailedSolve]
@@ -85,6 +86,7 @@ class TrainingResult:
     run_folder: Path | None
     summary: str
     """What the command line prints."""
+    requirements: dict[str, JudgedRequirement] = field(default_factory=dict)
 
     def plot(self) -> "Figure":
         """The return and the parameters over the iterations. Needs matplotlib."""
@@ -165,7 +167,7 @@ def train(
         training["parameters"], parameters = parameters, None
     problem = problem._with_training(training)
     start = problem._vector(parameters)
-    existing_run = _existing_run(resume, overwrite)
+    existing_run = what_to_do_with_a_run(resume, overwrite)
     counts_episodes = problem.training["method"] == "auto"
     total = (
         problem._core.episode_budget(plant is not None) if counts_episodes else problem.training["iterations"]
@@ -207,12 +209,12 @@ def train(
     result = _result(problem, fields)
     if interrupt.is_set():
         raise TrainingInterrupted(result)
-    if result.stop_reason in ("stalled", "zero gradient", "failed solves", "not finite"):
+    if result.stop_reason in ("stalled", "zero gradient", "failed solves", "not finite", "infeasible"):
         warn([result.stop_message])
     return result
 
 
-def _existing_run(resume: bool, overwrite: bool) -> _core.ExistingRun:
+def what_to_do_with_a_run(resume: bool, overwrite: bool) -> _core.ExistingRun:
     if resume and overwrite:
         raise _core.InputError("a run can be resumed or overwritten, not both")
     if resume:
@@ -232,4 +234,5 @@ def _result(problem: Problem, fields: dict[str, Any]) -> TrainingResult:
     fields["validation"] = Validation(**fields["validation"]) if fields["validation"] else None
     fields["failures"] = [FailedSolve(**failure) for failure in fields["failures"]]
     fields["run_folder"] = Path(fields["run_folder"]) if fields["run_folder"] else None
+    fields["requirements"] = by_name(fields["requirements"])
     return TrainingResult(**fields)

@@ -1,6 +1,6 @@
 """Learning from the real plant's logs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from gnmpc import _core
 from gnmpc._console import notify, warn
 from gnmpc._parameters import Parameters
 from gnmpc._problem import FilePath, ParametersLike, Problem
+from gnmpc._requirements import JudgedRequirement, by_name
 from gnmpc._train import HistoryRow, history_row
 
 
@@ -34,6 +35,10 @@ class UpdateResult:
     """What the command line prints."""
     held_back: bool = False
     """The gain is within its error, so `parameters` do not take that step."""
+    requirements: dict[str, JudgedRequirement] = field(default_factory=dict)
+    """As the log shows them."""
+    predicted_values: dict[str, float] = field(default_factory=dict)
+    """The value that each is predicted to have with `parameters`."""
 
     def __str__(self) -> str:
         return self.summary
@@ -66,5 +71,8 @@ def update(
         fields[key] = problem._named(fields[key])
     fields["history"] = [history_row(problem, row) for row in fields["history"]]
     fields["run_folder"] = Path(fields["run_folder"]) if fields["run_folder"] else None
+    fields["requirements"] = by_name(fields["requirements"])
+    predicted = () if fields["predicted_values"] is None else fields["predicted_values"].tolist()
+    fields["predicted_values"] = dict(zip(fields["requirements"], predicted, strict=True))
     warn(fields["warnings"])
     return UpdateResult(**fields)

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <optional>
+#include <set>
 
 #include "expression/rewrite.hpp"
 
@@ -43,6 +44,23 @@ std::optional<Limit> limit_by_rule(Id residual, const std::string& name, Id quan
   return Limit{graph.divide(offset, graph.constant(-slope)), slope > 0, name};
 }
 
+// The comparisons that a rule joins by `and`, each as its own margin.
+std::vector<Id> sides_of_rule(const expression::Graph& graph, Id margin) {
+  std::vector<Id> sides;
+  std::set<Id> seen;
+  for (std::vector<Id> open = {margin}; !open.empty();) {
+    const Id id = open.back();
+    open.pop_back();
+    if (!seen.insert(id).second) continue;
+    if (graph[id].op != expression::Op::kMax) {
+      sides.push_back(id);
+    } else {
+      open.insert(open.end(), graph[id].arguments().begin(), graph[id].arguments().end());
+    }
+  }
+  return sides;
+}
+
 }  // namespace
 
 std::vector<Limit> limits_of(const Quantity& quantity, const problem::Model& model, Formulas& formulas) {
@@ -66,6 +84,10 @@ std::vector<Limit> limits_of(const Quantity& quantity, const problem::Model& mod
   add(graph.constant(quantity.declaration.min), graph.constant(quantity.declaration.max),
       reports::Guide::kOwnBounds);
   add(named(model.report->mins), named(model.report->maxes), reports::Guide::kFromReport);
+  for (const problem::Requirement& requirement : model.requirements) {
+    if (!requirement.is_share()) continue;
+    for (const Id side : sides_of_rule(graph, requirement.margin)) add_rule(side, requirement.name);
+  }
   if (!model.mpc) return limits;
   for (int i = 0; i < model.shared_states; ++i) {
     const problem::BoundFormulas& bounds = model.mpc->bounds[static_cast<std::size_t>(i)];

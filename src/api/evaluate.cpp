@@ -4,6 +4,7 @@
 #include "simulation/arguments.hpp"
 #include "simulation/closed_loop.hpp"
 #include "simulation/contents.hpp"
+#include "simulation/judging.hpp"
 #include "simulation/request.hpp"
 
 namespace gnmpc {
@@ -31,6 +32,8 @@ Evaluation evaluate(const Problem& problem, const EvaluateOptions& options) {
   const simulation::ClosedLoop loop(problem, request, options.plant, options.notify);
   Evaluation evaluation = loop.run(parameters, request);
   warn_of_jump(loop, parameters, request, evaluation);
+  const bool can_draw_more = options.plant == nullptr && !request.episodes.scenarios;
+  simulation::judge_evaluation(problem, loop, parameters, request, can_draw_more, evaluation, options.notify);
   return evaluation;
 }
 
@@ -48,8 +51,10 @@ std::vector<Evaluation> evaluate_batch(const Problem& problem, const Matrix& par
   const rollout::Request request = request_for(problem, options);
   const simulation::ClosedLoop loop(problem, request, options.plant, options.notify);
   std::vector<Evaluation> evaluations = loop.run_each(sets, request);
-  for (std::size_t row = 0; row < sets.size(); ++row)
+  for (std::size_t row = 0; row < sets.size(); ++row) {
     warn_of_jump(loop, sets[row], request, evaluations[row]);
+    simulation::judge_evaluation(problem, loop, sets[row], request, false, evaluations[row], {});
+  }
   return evaluations;
 }
 

@@ -4,6 +4,7 @@
 #include "report/json.hpp"
 #include "report/phrases.hpp"
 #include "report/text.hpp"
+#include "report/tradeoff.hpp"
 #include "runs/files.hpp"
 
 namespace gnmpc {
@@ -47,6 +48,11 @@ std::string to_json(const Problem& problem, const UpdateResult& result) {
 std::string to_text(const Problem& problem, const UpdateResult& result) {
   return reports::update_text(problem.layout(), result);
 }
+
+std::string to_json(const Problem& problem, const Tradeoff& tradeoff) {
+  return reports::tradeoff_json(problem.layout(), tradeoff);
+}
+std::string to_text(const Tradeoff& tradeoff) { return reports::tradeoff_text(tradeoff); }
 
 std::string to_json(const ExportResult& result) {
   return reports::export_json(result.name, {result.files.begin(), result.files.end()});

@@ -36,6 +36,7 @@ Layout layout_of(const problem::Model& model) {
   for (const problem::Signal& signal : model.signals) layout.signals.push_back(signal.name);
   for (const problem::Measurement& measurement : model.measurements)
     layout.measurements.push_back({measurement.name, measurement.unit});
+  layout.requirements.assign(model.requirements.begin(), model.requirements.end());
   layout.previous_inputs = model.previous_inputs;
   layout.horizon = model.mpc ? model.mpc->horizon : 0;
   layout.sample_time = model.sample_time;

@@ -33,6 +33,10 @@ bool on_every_rank(bool own) {
 
 // What the run will ask for at most.
 rollout::Request largest_request(const Problem& problem, rollout::Request request) {
+  if (!problem.layout().requirements.empty()) {
+    request.derivatives = std::max(request.derivatives, Derivatives::kGaussNewton);
+    request.trajectories = request.episode_gradients = true;
+  }
   if (!problem.training().is_auto()) return request;
   request.episodes.count =
       std::min(training::kLargestAutoBatch, problem.training().episode_budget().value_or(0));

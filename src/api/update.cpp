@@ -7,6 +7,7 @@
 #include "analysis/evidence.hpp"
 #include "problem/logs/log.hpp"
 #include "report/phrases.hpp"
+#include "rollout/requirements/verdict.hpp"
 #include "runs/run_folder.hpp"
 #include "runs/run_report.hpp"
 #include "runs/setup.hpp"
@@ -15,12 +16,14 @@
 #include "simulation/request.hpp"
 #include "simulation/task.hpp"
 #include "training/from_log.hpp"
+#include "training/requirements/linearised.hpp"
 
 namespace gnmpc {
 namespace {
 
-Evaluation evaluate_logged(const Problem& problem, const std::filesystem::path& path,
-                           const std::vector<double>& ran, double damping, const UpdateOptions& options) {
+Evaluation evaluate_logged(const Problem& problem, const training::Task& task,
+                           const std::filesystem::path& path, const std::vector<double>& ran, double damping,
+                           const UpdateOptions& options) {
   const problem::Log log = problem::read_log(path, *problem.contents().model);
   if (options.notify && !log.note.empty()) options.notify(log.note);
   const Derivatives derivatives =
@@ -33,6 +36,10 @@ Evaluation evaluate_logged(const Problem& problem, const std::filesystem::path& 
   request.damping = damping;
   request.advise_on_gradient = !problem.training().is_auto();
   request.trajectories = request.episode_gradients = true;
+  request.margins = !task.requirements.empty();
+  request.choose_bands = [&task](const RequirementSamples& samples) {
+    return training::constrained::bands_for(task, samples);
+  };
   simulation::check_memory(problem, request, true);
   return black_box::evaluate_log(simulation::make_learner(problem, request, options.notify), log, ran,
                                  request);
@@ -72,7 +79,8 @@ reports::RunRecord record_of_logs(const Problem& start, const training::Progress
                                           reports::prediction_text(update)),
               .warnings = update.warnings,
               .failures = batch.failures,
-              .episodes = progress.logged_episodes});
+              .episodes = progress.logged_episodes,
+              .requirements = update.requirements});
   const bool first = progress.history.size() == 1;
   const Trajectories none;
   run.evidence = analysis::compare_loops(start, {first ? batch.trajectories : none, update.logged_parameters},
@@ -103,11 +111,18 @@ UpdateResult update(const Problem& problem, const std::filesystem::path& log, co
 
   training::Task task = simulation::bare_task(problem.with_parameters(ran));
   task.start = progress.history.empty() ? ran : progress.history.front().parameters;
+  task.steps = task.settings.steps;
   const Evaluation batch = evaluate_logged(
-      problem, log, ran, progress.automatic ? progress.automatic->climb.damping : task.settings.damping,
+      problem, task, log, ran, progress.automatic ? progress.automatic->climb.damping : task.settings.damping,
       options);
   const reports::Evidence earlier = earlier_evidence(problem, progress, options.run_folder);
   result.warnings = batch.warnings;
+  for (std::size_t k = 0; k < task.requirements.size(); ++k) {
+    result.requirements.push_back(
+        rollout::judge(task.requirements[k], (*batch.samples)[k], rollout::kWholeRisk, {}));
+    if (result.requirements[k].verdict == JudgedRequirement::Verdict::kBroken)
+      result.warnings.push_back(result.requirements[k].message);
+  }
   const training::Prediction prediction =
       training::learn_from_log(task, progress, ran, batch,
                                [&result](const std::string& warning) { result.warnings.push_back(warning); });
@@ -120,6 +135,7 @@ UpdateResult update(const Problem& problem, const std::filesystem::path& log, co
   result.predicted_gain = prediction.gain;
   result.gain_standard_error = prediction.standard_error;
   result.held_back = prediction.held_back;
+  result.predicted_values = prediction.values;
   result.history = progress.history;
   if (folder) {
     folder->save(progress, result.parameters);

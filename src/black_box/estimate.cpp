@@ -8,6 +8,7 @@
 
 #include "black_box/critic.hpp"
 #include "black_box/replay.hpp"
+#include "black_box/requirements.hpp"
 #include "black_box/through_model.hpp"
 #include "gnmpc/error.hpp"
 #include "rollout/summary.hpp"
@@ -22,9 +23,15 @@ constexpr double kMostOtherActions = 0.02;
 constexpr double kBiasedExploration = 6;
 
 Evaluation estimate(const Learner& learner, std::span<const Record> records,
-                    std::span<const double> parameters, const rollout::Request& request) {
+                    std::span<const double> parameters, rollout::Request request) {
   const problem::Model& model = learner.kernel->model();
   rollout::Tally tally = tally_records(model, records, request);
+  tally_requirements(model, records, request, tally);
+  if (request.choose_bands && tally.fault.empty()) {
+    RequirementSamples samples;
+    for (const rollout::Tally::OfRequirement& one : tally.requirements) samples.push_back(one.sample);
+    request.bands = request.choose_bands(samples);
+  }
   if (request.derivatives != Derivatives::kNone && learner.critic) {
     differentiate_by_critic(model, records, request, tally);
   } else if (request.derivatives != Derivatives::kNone) {
@@ -114,6 +121,7 @@ Evaluation run_black_box(const Learner& learner, const HiddenPlant& plant, std::
                       "episodes start. Set it to a number",
                       learner.kernel->model().name));
     }
+    request.from_elsewhere = true;
     const auto copies = static_cast<std::int64_t>(plant.given->copies());
     request.episodes.count = (request.episodes.count + copies - 1) / copies * copies;
   }
@@ -136,7 +144,7 @@ Evaluation evaluate_log(const Learner& learner, const problem::Log& log, std::sp
   request.episodes.count = std::ssize(records);
   request.episodes.steps = static_cast<int>(std::ranges::max_element(records, {}, &Record::steps)->steps());
   request.even_weight = even_weight;
-  request.from_log = true;
+  request.from_log = request.from_elsewhere = true;
   const std::vector<double> ranges = input_ranges(learner.kernel->model());
   if (learner.critic &&
       std::ranges::none_of(records, [&](const Record& one) { return explores(one, ranges); })) {

@@ -92,7 +92,8 @@ void Recorder::estimate(Pack& pack, std::span<Record> own, std::size_t step) con
       continue;
     }
     append_row(record.states, pack.observer->state(lane));
-    if (sensitivities_) append_row(record.believed_states, believed());
+    if (sensitivities_ || !kernel_.model().requirements.empty())
+      append_row(record.believed_states, believed());
   }
 }
 

@@ -43,7 +43,7 @@ struct Record {
   Matrix readings;
   std::vector<double> first_input;
   std::vector<double> final_readings;  // from which `final_state` is made
-  Matrix believed_states;              // see BelievedState; only with sensitivities
+  Matrix believed_states;              // see BelievedState; only with sensitivities or requirements
 
   std::vector<bool> left_out;  // the steps of a log that nothing is learnt from; may be empty
 

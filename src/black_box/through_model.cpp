@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "black_box/requirements.hpp"
 #include "gnmpc/error.hpp"
 #include "rollout/pack_derivatives.hpp"
 #include "rollout/threads.hpp"
@@ -23,17 +24,23 @@ constexpr std::size_t kPacksAtOnce = 64;
                   model.name, cause));
 }
 
-void require_observable(const problem::Model& model, std::span<const problem::Id> formulas,
-                        std::string_view subject) {
+std::optional<std::string> find_unobserved(const problem::Model& model,
+                                           std::span<const problem::Id> formulas) {
   for (const problem::Id id : model.graph.variables(formulas)) {
     const expression::Node& variable = model.graph[id];
     const auto index = static_cast<std::size_t>(variable.index);
-    const bool hidden = variable.group == problem::kState && variable.index >= model.controller_states();
-    if (!hidden && variable.group != problem::kDraw) continue;
-    suggest_critic(model, fmt::format("cannot differentiate {}, which reads the {} '{}'", subject,
-                                      hidden ? "hidden state" : "unobserved draw",
-                                      hidden ? model.states[index].name : model.plant.draws[index].name));
+    if (variable.group == problem::kDraw)
+      return fmt::format("the unobserved draw '{}'", model.plant.draws[index].name);
+    if (variable.group == problem::kState && variable.index >= model.controller_states())
+      return fmt::format("the hidden state '{}'", model.states[index].name);
   }
+  return std::nullopt;
+}
+
+void require_observable(const problem::Model& model, std::span<const problem::Id> formulas,
+                        std::string_view subject) {
+  if (const auto unobserved = find_unobserved(model, formulas))
+    suggest_critic(model, fmt::format("cannot differentiate {}, which reads {}", subject, *unobserved));
 }
 
 rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::Numbers& numbers,
@@ -99,10 +106,24 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
   kernel.entries().rollout(&numbers.setup(), &call, workspace.get());
   rollout::Tally tally;
   derivatives.add_to(tally, pack, records.size());
+  if (request.differentiates_requirements()) {
+    rollout::RequirementMeter(model, request)
+        .add_derivatives(steps_of(model, records), kernel, numbers, call, workspace.get(), pack, tally);
+  }
   return tally;
 }
 
 }  // namespace
+
+void require_observable_requirements(const problem::Model& model) {
+  for (const problem::Requirement& requirement : model.requirements) {
+    if (const auto unobserved = find_unobserved(model, {&requirement.margin, 1})) {
+      throw InputError(
+          fmt::format("{}: the requirement '{}' reads {}, which a black box or a log does not show",
+                      model.name, requirement.name, *unobserved));
+    }
+  }
+}
 
 problem::Model believed_model(const problem::Model& model) {
   if (model.plant.reward == problem::kNoNode)
@@ -110,6 +131,7 @@ problem::Model believed_model(const problem::Model& model) {
   require_observable(model, {&model.plant.reward, 1}, "the reward");
   if (model.controller_dynamics() == nullptr && model.plant.black_box)
     suggest_critic(model, "needs a model, and a [policy] has none but the plant's, which is hidden");
+  require_observable_requirements(model);
   problem::Model believed = model;
   if (model.plant.end_when != problem::kNoNode) {
     require_observable(model, {&model.plant.final_reward, 1}, "the final reward");

@@ -7,6 +7,9 @@
 // The value recursion along observed episodes, with the controller's own model in the plant's place.
 namespace gnmpc::black_box {
 
+// Throws InputError if one reads a hidden state or a draw.
+void require_observable_requirements(const problem::Model& model);
+
 // The problem as its controller believes it to be: the plant has the MPC's equations, and no hidden states.
 // A policy without an observer believes the file's plant. Throws InputError if that is hidden, or if the
 // equations or the reward cannot be had from what is observed.

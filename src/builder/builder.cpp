@@ -136,6 +136,11 @@ struct ProblemBuilder::Contents {
     if (!unit.empty()) add(table + '.' + key_text(name), {"unit", in_quotes(unit)});
   }
 
+  void add_rule(const std::string& name, const Expression& rule, const std::string& units, double share) {
+    add("requirements." + key_text(name), {.key = "rule", .formula = rule});
+    add("requirements." + key_text(name), {units, to_array_text(share)});
+  }
+
   void add_limits(const std::string& table, const LimitOptions& limits) {
     if (limits.min) add(table, {.key = "min", .formula = limits.min});
     if (limits.max) add(table, {.key = "max", .formula = limits.max});
@@ -383,6 +388,20 @@ void ProblemBuilder::policy(const Expression& input, const Expression& action) {
   contents_->add_for("policy", input, action);
 }
 
+void ProblemBuilder::require_in_steps(const std::string& name, const Expression& rule, double share) {
+  contents_->add_rule(name, rule, "steps", share);
+}
+
+void ProblemBuilder::require_in_episodes(const std::string& name, const Expression& rule, double share) {
+  contents_->add_rule(name, rule, "episodes", share);
+}
+
+void ProblemBuilder::require_mean(const std::string& name, const Expression& value,
+                                  const LimitOptions& limit) {
+  contents_->add("requirements." + key_text(name), {.key = "mean", .formula = value});
+  contents_->add_limits("requirements." + key_text(name), limit);
+}
+
 void ProblemBuilder::training(const TrainingSettings& settings) {
   const auto add = [&](const std::string& key, const auto& value) {
     contents_->add("training", {key, fmt::format("{}", value)});
@@ -407,6 +426,7 @@ void ProblemBuilder::training(const TrainingSettings& settings) {
   add_changed("damping", &TrainingSettings::damping);
   add_changed("validation_episodes", &TrainingSettings::validation_episodes);
   if (settings.max_episodes) add("max_episodes", *settings.max_episodes);
+  if (settings.judging_episodes) add("judging_episodes", *settings.judging_episodes);
   std::vector<std::string> names;
   for (const std::string& name : settings.parameters) names.push_back(in_quotes(name));
   if (!names.empty()) add("parameters", fmt::format("[{}]", fmt::join(names, ", ")));

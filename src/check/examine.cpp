@@ -13,6 +13,7 @@
 #include "check/names.hpp"
 #include "check/observer.hpp"
 #include "check/redundancy.hpp"
+#include "check/requirements.hpp"
 #include "check/scaling.hpp"
 #include "check/signals.hpp"
 #include "check/solves.hpp"
@@ -135,6 +136,7 @@ void check_closed_loop(const Subject& subject, bool has_reward, CheckResult& res
   check_solves(*loop, sample, solutions, result);
   check_integrators(subject, thinned(visits, kIntegratedVisits), result);
   if (model.observer) check_observer(subject, visits, result);
+  check_requirements(subject, *loop, result);
   if (model.parameters.empty()) return;
 
   const Effects effects = measure_effects(model, subject.parameters, sample, solutions);

@@ -42,12 +42,28 @@ void add_scenarios(CLI::App& command, Arguments& arguments) {
   add_text(command, "--scenarios", arguments.scenarios, "CSV", "Run these episodes instead of drawing them");
 }
 
+void add_resume_and_overwrite(CLI::App& command, Arguments& arguments) {
+  CLI::Option* resume = command.add_flag("--resume", arguments.resume, "Go on from the folder's checkpoint");
+  command.add_flag("--overwrite", arguments.overwrite, "Replace the run in the folder")->excludes(resume);
+}
+
 void add_train(CLI::App& app, Arguments& arguments) {
   CLI::App& command = add_command(app, "train", "Tune the parameters", run_train, arguments);
   add_scenarios(command, arguments);
   add_text(command, "--out", arguments.out, "DIR", "The run folder. Default: a new one in runs/");
-  CLI::Option* resume = command.add_flag("--resume", arguments.resume, "Go on from the folder's checkpoint");
-  command.add_flag("--overwrite", arguments.overwrite, "Replace the run in the folder")->excludes(resume);
+  add_resume_and_overwrite(command, arguments);
+}
+
+void add_tradeoff(CLI::App& app, Arguments& arguments) {
+  CLI::App& command =
+      add_command(app, "tradeoff", "Draw the return against a requirement's limit", run_tradeoff, arguments);
+  add_text(command, "--requirement", arguments.requirement, "NAME",
+           "Whose limit varies. Default: the only one");
+  add_text(command, "--limits", arguments.limits, "V,V,...",
+           "Default: the file's, two tighter and two looser");
+  add_scenarios(command, arguments);
+  add_text(command, "--out", arguments.out, "DIR", "For the curve and each run. Default: runs/NAME-tradeoff");
+  add_resume_and_overwrite(command, arguments);
 }
 
 void add_evaluate(CLI::App& app, Arguments& arguments) {
@@ -142,6 +158,7 @@ Arguments parse_arguments(int count, const char* const* words) {
   add_evaluate(app, arguments);
   add_solve(app, arguments);
   add_scenarios(add_command(app, "check", "Find modelling mistakes", run_check, arguments), arguments);
+  add_tradeoff(app, arguments);
   add_fit(app, arguments);
   add_update(app, arguments);
   add_report(app, arguments);

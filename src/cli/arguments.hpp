@@ -27,6 +27,10 @@ struct Arguments {
   bool resume = false;
   bool overwrite = false;
 
+  // tradeoff
+  std::string requirement;
+  std::string limits;
+
   // evaluate
   Derivatives derivatives = Derivatives::kNone;
   std::string parameter_sets;

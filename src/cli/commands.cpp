@@ -89,9 +89,7 @@ std::string replay_command(const Arguments& arguments) {
   return solve_command(arguments) + " --parameters " + shell_word(arguments.parameters);
 }
 
-int run_train(const Arguments& arguments) {
-  const Problem problem = load_problem(arguments);
-  ProgressLine progress(problem.training());
+TrainOptions train_options(const Arguments& arguments, const Problem& problem) {
   TrainOptions options{.parameters = given_parameters(arguments, problem),
                        .scenarios = arguments.scenarios,
                        .threads = arguments.threads,
@@ -101,6 +99,13 @@ int run_train(const Arguments& arguments) {
                        .notify = remark};
   if (arguments.resume) options.existing_run = ExistingRun::kResume;
   if (arguments.overwrite) options.existing_run = ExistingRun::kOverwrite;
+  return options;
+}
+
+int run_train(const Arguments& arguments) {
+  const Problem problem = load_problem(arguments);
+  ProgressLine progress(problem.training());
+  TrainOptions options = train_options(arguments, problem);
   options.on_iteration = [&progress](const HistoryRow& row) {
     progress.show(row);
     return !interrupted();
@@ -111,7 +116,8 @@ int run_train(const Arguments& arguments) {
   if (result.stop_reason == StopReason::kInterrupted) {
     remark(fmt::format("Interrupted. To go on with the run in {}, add --resume to the command.",
                        result.run_folder));
-  } else if (result.inconclusive() || (arguments.json && result.failed())) {
+  } else if (result.inconclusive() ||
+             (arguments.json && result.failed() && result.stop_reason != StopReason::kConverged)) {
     warn(result.stop_message);
   }
   print_result(arguments.json ? to_json(problem, result)
@@ -135,7 +141,7 @@ int run_evaluate(const Arguments& arguments) {
 
   print_result(arguments.json ? to_json(evaluation)
                               : to_text(problem, evaluation, replay_command(arguments)));
-  return kSuccess;
+  return any_broken(evaluation.requirements) ? kComputationFailed : kSuccess;
 }
 
 int run_solve(const Arguments& arguments) {

@@ -5,6 +5,7 @@
 
 #include "cli/arguments.hpp"
 #include "gnmpc/problem.hpp"
+#include "gnmpc/train.hpp"
 
 namespace gnmpc::cli {
 
@@ -14,6 +15,7 @@ constexpr int kBadInput = 2;
 
 // Each returns the exit code, or throws.
 int run_train(const Arguments& arguments);
+int run_tradeoff(const Arguments& arguments);
 int run_evaluate(const Arguments& arguments);
 int run_solve(const Arguments& arguments);
 int run_check(const Arguments& arguments);
@@ -26,6 +28,7 @@ int run_export(const Arguments& arguments);
 Problem load_problem(const Arguments& arguments);
 // Empty without the flag, which the library takes for the problem's own values.
 std::vector<double> given_parameters(const Arguments& arguments, const Problem& problem);
+TrainOptions train_options(const Arguments& arguments, const Problem& problem);
 // The command that solves the same problem: without its parameters, and with those that were given.
 std::string solve_command(const Arguments& arguments);
 std::string replay_command(const Arguments& arguments);

@@ -82,6 +82,13 @@ struct SolveCall {
   int iteration_limit;
 };
 
+// The derivatives of a term in each step, in place of the reward's.
+struct StepTerms {
+  int size;
+  const int* variables;  // shared: rising places in the plant's state and the inputs
+  const double* values;  // [step]: the gradient by those, then the Hessian's lower triangle
+};
+
 // The plant's state is its integrated states (shared, then hidden), then prev(u).
 struct RolloutCall {
   int lanes;
@@ -123,6 +130,10 @@ struct RolloutCall {
   // For a log.
   const double* left_out;  // [step]: 1 where the steps before are not to look ahead; may be null
   double even_weight;      // of every step in the sums; 0 for the discount's
+
+  // To differentiate the sum of these over the episodes of the last call. Only the backward pass runs, on
+  // what that call left in the workspace, and it gives no M₁. Otherwise null.
+  const StepTerms* terms;
 };
 
 // One step of the observer.

@@ -25,7 +25,8 @@ constexpr int kMaxHorizon = 10'000;
 constexpr int kMaxSolverIterations = 1'000'000;
 constexpr int kMaxIntegratorSteps = 1'000;
 constexpr int kMaxRadauStages = 5;
-constexpr double kMaxStartSteps = 1e12;   // so that a step still changes time()
-constexpr int kMaxCount = 1'000'000'000;  // of iterations, episodes and steps
+constexpr double kMaxStartSteps = 1e12;        // so that a step still changes time()
+constexpr int kMaxCount = 1'000'000'000;       // of iterations, episodes and steps
+constexpr std::size_t kMaxRequirements = 100;  // each takes a backward pass of its own
 
 }  // namespace gnmpc::problem

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "expression/derivatives.hpp"
+#include "gnmpc/requirements.hpp"
 #include "gnmpc/settings.hpp"
 #include "problem/limits.hpp"
 
@@ -212,6 +213,16 @@ struct Plant {
   }
 };
 
+// A rule's margin where a condition that no controller can change has settled it, as in "time() < 5 or x <=
+// 1".
+constexpr double kFarMargin = 1e300;
+
+struct Requirement : gnmpc::Requirement {
+  // It reads what the reward may. A rule is broken where this is above 0. For a mean it is the expression,
+  // negated if the limit is a minimum.
+  Id margin = kNoNode;
+};
+
 // A name that the file declares and nothing reads.
 struct UnusedName {
   std::string name;
@@ -266,6 +277,7 @@ struct Model {
   std::vector<Signal> signals;
 
   Plant plant;
+  std::vector<Requirement> requirements;
   std::optional<Mpc> mpc;
   std::vector<Id> policy;  // per input, in place of an MPC; reads what a terminal cost may, kStage aside
   std::vector<Measurement> measurements;  // a problem has some if it has an observer

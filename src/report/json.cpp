@@ -52,6 +52,10 @@ template <class T>
 Json from_value(const T& value) {
   if constexpr (std::is_same_v<T, Matrix>) {
     return from_matrix(value);
+  } else if constexpr (std::is_same_v<T, std::vector<JudgedRequirement>>) {
+    Json by_name = Json::object();
+    for (const JudgedRequirement& judged : value) by_name[judged.name] = from_value(judged);
+    return by_name;
   } else if constexpr (std::is_enum_v<T>) {
     return to_string(value);
   } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string>) {
@@ -99,6 +103,10 @@ std::string training_json(const Layout& layout, const TrainingResult& result) {
 
 std::string update_json(const Layout& layout, const UpdateResult& result) {
   return with_parameter_names(from_value(result), layout);
+}
+
+std::string tradeoff_json(const Layout& layout, const Tradeoff& tradeoff) {
+  return with_parameter_names(from_value(tradeoff), layout);
 }
 
 std::string fit_json(const FitResult& result) {

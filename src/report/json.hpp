@@ -18,6 +18,7 @@ std::string evaluation_json(const Evaluation& evaluation);
 std::string evaluations_json(const Matrix& parameter_sets, std::span<const Evaluation> evaluations);
 std::string training_json(const Layout& layout, const TrainingResult& result);
 std::string update_json(const Layout& layout, const UpdateResult& result);
+std::string tradeoff_json(const Layout& layout, const Tradeoff& tradeoff);
 std::string fit_json(const FitResult& result);
 std::string export_json(const std::string& name, const std::vector<std::string>& files);
 std::string page_json(const std::string& path);

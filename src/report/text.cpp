@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "report/phrases.hpp"
+#include "report/requirements.hpp"
 #include "report/rounding.hpp"
 #include "report/table.hpp"
 #include "report/verdict.hpp"
@@ -222,7 +223,7 @@ std::string solutions_text(const Layout& layout, std::span<const Solution> solut
 
 std::string evaluation_text(const Layout& layout, const Evaluation& evaluation,
                             const std::string& solve_command) {
-  std::string text = return_sentence(evaluation);
+  std::string text = requirements_text(evaluation.requirements) + return_sentence(evaluation);
   if (evaluation.ended_early > 0) {
     text += fmt::format("{} ended early. The mean length is {} steps.\n",
                         counted(evaluation.ended_early, "episode"), significant(evaluation.mean_length, 3));
@@ -252,12 +253,16 @@ std::string evaluations_text(const Layout& layout, const Matrix& parameter_sets,
   std::vector<Row> rows = {
       {"row", as_cost ? "cost per episode" : "return per episode", "change from row 0", "failed solves"}};
   for (const std::size_t i : varied) rows[0].push_back(layout.parameters[i].name);
+  for (const Requirement& requirement : layout.requirements) rows[0].push_back(requirement.name);
   std::size_t episodes = 0;
   for (std::size_t set = 0; set < evaluations.size(); ++set) {
     const Evaluation& found = evaluations[set];
     Row& row = rows.emplace_back(sweep_cells(evaluations.front(), found, as_cost ? -1 : 1));
     row.insert(row.begin(), std::to_string(set));
     for (const std::size_t i : varied) rows.back().push_back(format_number(parameter_sets(set, i)));
+    for (const JudgedRequirement& judged : found.requirements)
+      row.push_back(fmt::format("{} ({})", requirement_figure(judged, judged.value, judged.standard_error),
+                                to_string(judged.verdict)));
     episodes = std::max(episodes, found.returns.size());
   }
   return fmt::format("{}\nEvery row ran the same {}.{}\n", format_table(rows),
@@ -267,7 +272,7 @@ std::string evaluations_text(const Layout& layout, const Matrix& parameter_sets,
 
 std::string training_text(const Layout& layout, const TrainingResult& result,
                           const std::string& solve_command) {
-  std::string text = result.stop_message + '\n';
+  std::string text = requirements_text(result.requirements) + result.stop_message + '\n';
   text += fmt::format("The result is {}. Training took {} s and {}, with {}.\n",
                       result.chosen_row == 0 ? "the start" : fmt::format("iteration {}", result.chosen_row),
                       significant(result.seconds, 2), counted(result.episodes, "episode"),
@@ -289,6 +294,7 @@ std::string update_text(const Layout& layout, const UpdateResult& result) {
   std::string text = fmt::format("Log {} has {}, with the mean {}.\n", result.history.size(),
                                  counted(result.episodes, "episode"),
                                  cost_or_return(result.mean_return, result.standard_error));
+  text += requirements_text(result.requirements, result.predicted_values);
   text += result.held_back ? fmt::format("A step was {}, and was held back.\n", prediction_text(result))
                            : fmt::format("The proposed parameters are {}.\n\n", prediction_text(result));
   if (!result.held_back || result.parameters != result.logged_parameters)

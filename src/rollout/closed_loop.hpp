@@ -1,12 +1,14 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <span>
 
 #include "gnmpc/results.hpp"
 #include "gnmpc/settings.hpp"
 #include "rollout/episodes.hpp"
+#include "rollout/requirements/sample.hpp"
 #include "runtime/jit/kernel.hpp"
 
 namespace gnmpc::rollout {
@@ -27,8 +29,18 @@ struct Request {
   // An episode in which so many solves fail is abandoned, and is then a fault like a NaN. 0: never.
   int failure_limit = 0;
   bool from_log = false;
+  bool from_elsewhere = false;  // a log, or a plant of the caller's own
   // Above 0, each step counts by this in place of its discount. Q is still discounted.
   double even_weight = 0;
+  // Keep each step's margin to each requirement.
+  bool margins = false;
+  // One for each requirement, to have them differentiated too. That needs M₂.
+  std::vector<Band> bands;
+  // A black box has all its episodes before it differentiates any. It replaces the bands by these, if there
+  // are any.
+  std::function<std::vector<Band>(const RequirementSamples&)> choose_bands;
+
+  [[nodiscard]] bool differentiates_requirements() const { return !bands.empty(); }
 
   [[nodiscard]] bool gives_up_after(std::int64_t failures) const {
     return most_failures && failures > *most_failures;

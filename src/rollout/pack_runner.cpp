@@ -89,6 +89,7 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
                  kernel.lanes()),
       start_times_(1, 1, kernel.lanes()),
       derivatives_(request, model_.parameters.size(), kernel.lanes()),
+      meter_(model_, request),
       call_{.steps = request.episodes.steps,
             .derivatives = static_cast<int>(request.derivatives),
             .exact_curvature = request.exact_curvature ? 1 : 0,
@@ -125,6 +126,8 @@ Tally PackRunner::run(std::int64_t pack) {
   Tally tally;
   for (std::size_t lane = 0; lane < episodes.size(); ++lane) add_lane(episodes[lane], lane, tally);
   derivatives_.add_to(tally, pack, episodes.size());
+  if (request_.differentiates_requirements())
+    meter_.add_derivatives(true_steps(), kernel_, numbers_, call_, workspace_.get(), pack, tally);
   return tally;
 }
 
@@ -135,10 +138,29 @@ void PackRunner::run_lanes(std::span<const std::int64_t> episodes) {
   kernel_.entries().rollout(&numbers_.setup(), &call_, workspace_.get());
 }
 
-void PackRunner::add_lane(std::int64_t episode, std::size_t lane, Tally& tally) const {
+void PackRunner::add_lane(std::int64_t episode, std::size_t lane, Tally& tally) {
   if (!tally.fault.empty()) return;
   count_steps(episode, lane, tally);
   if (request_.trajectories) add_trajectory(episode, lane, tally);
+  if (!model_.requirements.empty() && tally.fault.empty())
+    meter_.add_episode(true_steps(), lane, episode, tally);
+}
+
+PackOfSteps PackRunner::true_steps() const {
+  const auto read = [this](std::size_t lane, std::size_t step, PackOfSteps::Step& found) {
+    found.states.resize(model_.states.size());
+    for (std::size_t i = 0; i < order_.size(); ++i)
+      found.states[static_cast<std::size_t>(order_[i])] = states_(step, i, lane);
+    for (const auto& [from, to] : {std::pair(&actions_, &found.inputs), std::pair(&draws_, &found.draws)}) {
+      to->resize(from->columns());
+      for (std::size_t i = 0; i < to->size(); ++i) (*to)[i] = (*from)(step, i, lane);
+    }
+    const double* signals = signals_.data() + lane * call_.signal_stride + step * model_.signals.size();
+    found.signals.assign(signals, signals + model_.signals.size());
+    found.time = start_times_(0, 0, lane) + static_cast<double>(step) * model_.sample_time;
+    return true;
+  };
+  return {[this](std::size_t lane) { return length(lane); }, read};
 }
 
 void PackRunner::draw(std::int64_t episode, std::size_t lane) {

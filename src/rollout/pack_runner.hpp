@@ -6,6 +6,7 @@
 
 #include "rollout/closed_loop.hpp"
 #include "rollout/pack_derivatives.hpp"
+#include "rollout/requirements/meter.hpp"
 #include "rollout/tally.hpp"
 
 namespace gnmpc::rollout {
@@ -20,7 +21,7 @@ class PackRunner {
 
   // The two halves of run(), for lanes that belong to different tallies. They leave the derivatives out.
   void run_lanes(std::span<const std::int64_t> episodes);
-  void add_lane(std::int64_t episode, std::size_t lane, Tally& tally) const;
+  void add_lane(std::int64_t episode, std::size_t lane, Tally& tally);
 
  private:
   void draw(std::int64_t episode, std::size_t lane);
@@ -29,6 +30,7 @@ class PackRunner {
   [[nodiscard]] std::size_t length(std::size_t lane) const;
   void count_steps(std::int64_t episode, std::size_t lane, Tally& tally) const;
   void add_trajectory(std::int64_t episode, std::size_t lane, Tally& tally) const;
+  [[nodiscard]] PackOfSteps true_steps() const;
 
   const runtime::Kernel& kernel_;
   const problem::Model& model_;
@@ -45,6 +47,7 @@ class PackRunner {
   runtime::LaneArray draws_, noise_, sensor_noise_, states_, actions_, rewards_, outcomes_, lengths_, ended_,
       plant_fault_, readings_, estimates_, start_times_;
   PackDerivatives derivatives_;
+  RequirementMeter meter_;
   kernel::RolloutCall call_;
   runtime::AlignedMemory workspace_;
 };

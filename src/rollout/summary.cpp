@@ -44,6 +44,23 @@ void set_derivatives(const std::vector<double>& sums, std::size_t size, const Re
   if (request.derivatives >= Derivatives::kNewton) evaluation.newton_term = next_matrix();
 }
 
+RequirementSamples samples_of(const problem::Model& model, const Request& request, Tally& tally) {
+  RequirementSamples samples;
+  for (auto& [sample, sums] : tally.requirements) {
+    if (request.differentiates_requirements()) {
+      Evaluation means;
+      set_derivatives(sums.total(), model.parameters.size(),
+                      {.episodes = request.episodes, .derivatives = Derivatives::kGaussNewton}, means);
+      sample.band = request.bands[samples.size()];
+      sample.curvature = std::move(means.gauss_newton);
+    }
+    sample.exact =
+        model.plant.random_sources.empty() && !request.episodes.scenarios && !request.from_elsewhere;
+    samples.push_back(std::move(sample));
+  }
+  return samples;
+}
+
 Trajectories make_trajectories(const problem::Model& model, const Request& request,
                                std::span<const std::size_t> true_states, std::vector<double> values) {
   Trajectories table{{"episode", "step"}, {}};
@@ -105,6 +122,8 @@ Evaluation summarise(const runtime::Kernel& kernel, const Request& request, Tall
     evaluation.episode_gradients.columns = model.parameters.size();
     evaluation.episode_gradients.values = std::move(tally.episode_gradients);
   }
+  if (!model.requirements.empty())
+    evaluation.samples = std::make_shared<const RequirementSamples>(samples_of(model, request, tally));
   evaluation.solves = tally.counts.solves;
   evaluation.mean_length =
       static_cast<double>(evaluation.solves) / static_cast<double>(evaluation.returns.size());

@@ -56,6 +56,22 @@ class Unpacker {
   const std::uint8_t* next_;
 };
 
+void put_sums(const PairwiseSum& sums, Packer& out) {
+  out.put(sums.subtrees().size());
+  for (const auto& [first, count, sum] : sums.subtrees()) {
+    out.put(first);
+    out.put(count);
+    out.put_all(sum);
+  }
+}
+
+PairwiseSum get_sums(Unpacker& in) {
+  PairwiseSum sums;
+  for (auto left = in.get<std::size_t>(); left > 0; --left)
+    sums.append({in.get<std::int64_t>(), in.get<std::int64_t>(), in.get_all()});
+  return sums;
+}
+
 std::vector<std::uint8_t> pack(const Tally& tally) {
   Packer out;
   out.put_all(tally.returns);
@@ -65,11 +81,11 @@ std::vector<std::uint8_t> pack(const Tally& tally) {
   out.put_all(tally.trajectories);
   out.put_all(tally.fault);
   out.put(tally.counts);
-  out.put(tally.sums.subtrees().size());
-  for (const auto& [first, count, sum] : tally.sums.subtrees()) {
-    out.put(first);
-    out.put(count);
-    out.put_all(sum);
+  put_sums(tally.sums, out);
+  out.put(tally.requirements.size());
+  for (const auto& [sample, sums] : tally.requirements) {
+    for (const auto part : RequirementSample::kLists) out.put_all(sample.*part);
+    put_sums(sums, out);
   }
   out.put(tally.failures.size());
   for (const auto& [episode, step, status, culprit, state] : tally.failures) {
@@ -90,8 +106,11 @@ Tally unpack(const std::vector<std::uint8_t>& bytes) {
   tally.trajectories = in.get_all();
   tally.fault = in.get_all<std::string>();
   tally.counts = in.get<Tally::Counts>();
-  for (auto left = in.get<std::size_t>(); left > 0; --left) {
-    tally.sums.append({in.get<std::int64_t>(), in.get<std::int64_t>(), in.get_all()});
+  tally.sums = get_sums(in);
+  tally.requirements.resize(in.get<std::size_t>());
+  for (auto& [sample, sums] : tally.requirements) {
+    for (const auto part : RequirementSample::kLists) sample.*part = in.get_all();
+    sums = get_sums(in);
   }
   for (auto left = in.get<std::size_t>(); left > 0; --left) {
     tally.failures.push_back(
@@ -119,6 +138,11 @@ void Tally::append(Tally&& later) {
                            later.episode_gradients.end());
   trajectories.insert(trajectories.end(), later.trajectories.begin(), later.trajectories.end());
   sums.append(std::move(later.sums));
+  requirements.resize(std::max(requirements.size(), later.requirements.size()));
+  for (std::size_t i = 0; i < later.requirements.size(); ++i) {
+    requirements[i].sample.append(later.requirements[i].sample);
+    requirements[i].sums.append(std::move(later.requirements[i].sums));
+  }
   counts.solves += later.counts.solves;
   counts.failed_solves += later.counts.failed_solves;
   counts.saturated_steps += later.counts.saturated_steps;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "rollout/pairwise_sum.hpp"
+#include "rollout/requirements/sample.hpp"
 
 namespace gnmpc::rollout {
 
@@ -25,6 +26,10 @@ struct Tally {
     std::int64_t saturated_steps = 0;
     std::int64_t solver_iterations = 0;
   };
+  struct OfRequirement {
+    RequirementSample sample;
+    PairwiseSum sums;  // as the return's
+  };
 
   std::vector<double> returns;
   std::vector<double> ending_rewards;  // of the episodes that ended early
@@ -35,6 +40,7 @@ struct Tally {
   Counts counts;
   std::vector<Failure> failures;
   std::vector<double> trajectories;
+  std::vector<OfRequirement> requirements;
   // The first thing that was not finite. The tally then ends there, and only its failures are of use.
   std::string fault;
 

@@ -25,8 +25,8 @@ void complete_from_checkpoint(const Problem& problem, const training::Checkpoint
                               const ReportOptions& options, reports::RunRecord& run) {
   TrainingResult& result = run.result;
   const bool own_plant = runs::ran_on_problems_plant(checkpoint.setup);
-  result.same_episodes =
-      training::repeats_episodes(problem.training()) && checkpoint.progress.logged_episodes == 0;
+  result.same_episodes = training::repeats_episodes(problem.training()) &&
+                         checkpoint.progress.logged_episodes == 0 && !checkpoint.progress.constrained;
   result.chosen_row =
       result.same_episodes && !checkpoint.has_chosen_row
           ? training::row_of_paper_result(problem.training(), result.history, problem.training().episodes)

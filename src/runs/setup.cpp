@@ -53,7 +53,7 @@ void flatten(const toml::table& table, const std::string& prefix, training::Setu
     if (const toml::table* inner = node.as_table()) {
       flatten(*inner, path + '.', setup);
     } else if (path != "training.iterations" && path != "training.max_episodes" &&
-               path != "training.validation_episodes") {
+               path != "training.validation_episodes" && path != "training.judging_episodes") {
       setup.emplace_back(path, shortened(describe_value(node)));
     }
   }
@@ -130,9 +130,9 @@ void check_same_setup(const training::Setup& then, const training::Setup& now, c
   }
   throw InputError(
       fmt::format("cannot resume the run in {}, because the problem has changed:\n  {}\n"
-                  "Only iterations, max_episodes, validation_episodes and [report] may change. To build on "
-                  "that run's result, "
-                  "start a new run with --parameters {}/parameters.toml",
+                  "Only iterations, max_episodes, validation_episodes, judging_episodes and [report] may "
+                  "change. To build on "
+                  "that run's result, start a new run with --parameters {}/parameters.toml",
                   folder, fmt::join(changes, "\n  "), folder));
 }
 

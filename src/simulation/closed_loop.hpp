@@ -29,6 +29,8 @@ class ClosedLoop {
   // See rollout::find_missed_jump(). A plant of the caller's is not run for this.
   [[nodiscard]] std::optional<std::string> missed_jump(std::span<const double> parameters,
                                                        const rollout::Request& request) const;
+  // Whether the derivatives come from readings of a plant whose true state a run without them would show.
+  [[nodiscard]] bool hides_simulated_plant() const { return learner_ && plant_.given == nullptr; }
 
  private:
   black_box::HiddenPlant plant_;

@@ -28,6 +28,10 @@ rollout::Request request_for(rollout::Request request, const training::Batch& ba
   request.advise_on_gradient = !batch.in_detail;
   request.episode_gradients = batch.in_detail;
   request.trajectories = request.trajectories || batch.in_detail;
+  request.margins = batch.margins;
+  request.bands = batch.bands;
+  request.choose_bands = batch.choose_bands;
+  if (batch.drawn) request.episodes.scenarios.reset();
   return request;
 }
 
@@ -39,12 +43,18 @@ training::Task bare_task(const Problem& problem) {
   const auto model = problem.contents().model;
   training::Task task{.settings = problem.training(),
                       .start = problem.parameters(),
-                      .parameters = problem.layout().parameters};
+                      .parameters = problem.layout().parameters,
+                      .requirements = problem.layout().requirements};
+  if (!task.requirements.empty() && task.settings.estimator == "critic") {
+    throw InputError(problem.name() +
+                     ": the critic estimates the return's gradient alone, so it cannot train to "
+                     "[requirements]. Set [training] estimator = \"model\"");
+  }
   for (std::size_t i = 0; i < task.start.size(); ++i) {
     if (!std::ranges::binary_search(model->trained, i))
       task.parameters[i].min = task.parameters[i].max = task.start[i];
   }
-  if (task.settings.is_auto()) {
+  if (task.settings.is_auto() || !task.requirements.empty()) {
     const auto metric = std::make_shared<const training::ParameterMetric>(*model);
     for (std::size_t i = 0; i < task.start.size(); ++i) task.weights.push_back(metric->is_weight(i));
     task.physical_sizes = training::physical_sizes(*model, task.start);
@@ -106,6 +116,8 @@ std::vector<std::string> unused_setting_warnings(const Problem& problem) {
   }
   if (sets_key(problem, "search") && !problem.training().is_auto())
     warnings.emplace_back("[training] search is used only with method = \"auto\"");
+  if (sets_key(problem, "judging_episodes") && problem.layout().requirements.empty())
+    warnings.emplace_back("[training] judging_episodes is used only with [requirements]");
   if (sets_key(problem, "exploration") && problem.training().estimator != "critic")
     warnings.emplace_back("[training] exploration is used only with estimator = \"critic\"");
   return warnings;

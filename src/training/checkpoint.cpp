@@ -7,6 +7,7 @@
 
 #include "stored/fields.hpp"
 #include "training/auto/stored_state.hpp"
+#include "training/requirements/stored_state.hpp"
 
 namespace gnmpc::training {
 namespace {
@@ -54,6 +55,7 @@ Progress read_progress(const Json& json) {
   read(json, "chosen_row", progress.chosen_row);
   read(json, "ending_is_a_goal", progress.ending_is_a_goal);
   if (json.contains("auto")) progress.automatic = read_auto_state(json.at("auto"));
+  if (json.contains("requirements")) progress.constrained = constrained::read_state(json.at("requirements"));
   return progress;
 }
 
@@ -66,6 +68,7 @@ bool sizes_agree(const Progress& progress) {
   const Moments& moments = progress.moments;
   const std::size_t averaged = moments.updates > 0 ? size : 0;
   if (progress.automatic && !is_sound(*progress.automatic, size, progress.history.size())) return false;
+  if (progress.constrained && !is_sound(*progress.constrained, size, progress.history.size())) return false;
   return progress.chosen_row < progress.history.size() && moments.updates >= 0 &&
          moments.updates <= iteration && moments.gradient.size() == averaged &&
          moments.squared_gradient.size() == averaged &&
@@ -94,6 +97,7 @@ std::string format_checkpoint(const Setup& setup, const Progress& progress) {
                      {"curvature", progress.moments.curvature.values}};
   if (progress.logged_episodes > 0) json["logged_episodes"] = progress.logged_episodes;
   if (progress.automatic) json["auto"] = write_auto_state(*progress.automatic);
+  if (progress.constrained) json["requirements"] = constrained::write_state(*progress.constrained);
   return stored::write_versioned(std::move(json), kFormat);
 }
 

@@ -8,6 +8,7 @@
 #include "gnmpc/training_results.hpp"
 #include "training/auto/state.hpp"
 #include "training/paper/update_rules.hpp"
+#include "training/requirements/state.hpp"
 
 namespace gnmpc::training {
 
@@ -24,6 +25,7 @@ struct Progress {
   std::int64_t logged_episodes = 0;  // that `update` has read
   std::size_t chosen_row = 0;        // the result so far
   bool ending_is_a_goal = false;
+  std::optional<constrained::State> constrained;  // of training to requirements
 };
 
 // M₂ at the result so far, if `auto` has it.

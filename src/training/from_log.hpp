@@ -10,6 +10,7 @@ struct Prediction {
   double gain = 0;
   double standard_error = 0;
   bool held_back = false;
+  std::vector<double> values;  // of the requirements
 };
 
 // One iteration on episodes that ran elsewhere, at `ran`. It adds their row to the history, and leaves the

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "gnmpc/error.hpp"
+#include "rollout/requirements/verdict.hpp"
 #include "training/validation.hpp"
 #include "training/warnings.hpp"
 
@@ -34,7 +35,8 @@ Evaluation Ledger::roll_out(const std::vector<double>& point, const Batch& batch
   Evaluation evaluation = task_.rollout(point, batch);
   ignore_fixed_parameters(task_.parameters, evaluation);
   // Parameters that are only being tried out may fail as they like.
-  const bool searching = progress_.automatic && !progress_.automatic->attempt.holds_lead;
+  const bool searching = (progress_.automatic && !progress_.automatic->attempt.holds_lead) ||
+                         (progress_.constrained && progress_.constrained->searches > 0);
   if (!evaluation.failures.empty() && !searching) {
     result_.failures = evaluation.failures;
     result_.failure_parameters = point;
@@ -85,13 +87,14 @@ void Ledger::warn_of_result(const std::string& warning) {
 }
 
 TrainingResult Ledger::conclude(const Stop& stop, std::int64_t episodes,
-                                const std::vector<std::string>& warnings) {
+                                const std::vector<std::string>& warnings,
+                                std::vector<JudgedRequirement> verdicts) {
   const std::vector<HistoryRow>& history = progress_.history;
   result_.stop_reason = stop.reason;
   result_.stop_message = stop.message;
   result_.warnings = progress_.warnings;
   result_.history = history;
-  result_.same_episodes = repeats_episodes(task_.settings);
+  result_.same_episodes = repeats_episodes(task_.settings) && task_.requirements.empty();
   result_.chosen_row = progress_.chosen_row;
   result_.parameters = history[result_.chosen_row].parameters;
   result_.episodes = episodes;
@@ -101,6 +104,10 @@ TrainingResult Ledger::conclude(const Stop& stop, std::int64_t episodes,
     result_.seconds += row.seconds;
   }
   for (const std::string& warning : warnings) warn_of_result(warning);
+  result_.requirements = std::move(verdicts);
+  for (const JudgedRequirement& judged : result_.requirements) {
+    if (!judged.met) warn_of_result(judged.message);
+  }
   if (task_.fresh_rollout) validate();
   if (const auto warning = endings_warning(result_, progress_.ending_is_a_goal)) warn_of_result(*warning);
   return std::move(result_);
@@ -112,7 +119,15 @@ void Ledger::validate() {
     const Evaluation before = task_.fresh_rollout(task_.start);
     const Evaluation after = result_.chosen_row == 0 ? before : task_.fresh_rollout(result_.parameters);
     result_.validation = compare_paired(before, after);
-    for (const std::string& warning : validation_warnings(task_.settings, *result_.validation))
+    // A start that is not shown to meet the requirements may well have the higher return.
+    bool start_counts = true;
+    for (std::size_t k = 0; k < result_.requirements.size(); ++k) {
+      const JudgedRequirement start =
+          rollout::judge(task_.requirements[k], (*before.samples)[k], rollout::kWholeRisk, {});
+      result_.requirements[k].start_value = start.value;
+      start_counts = start_counts && start.met;
+    }
+    for (const std::string& warning : validation_warnings(task_.settings, *result_.validation, start_counts))
       warn_of_result(warning);
   } catch (const Error& error) {
     warn_of_result(fmt::format("the result could not be validated on fresh episodes: {}", error.what()));

@@ -31,7 +31,8 @@ class Ledger {
   [[nodiscard]] bool announce_new_row();
   void warn(const std::string& warning);
   void pass_on_warnings(const Evaluation& evaluation);
-  TrainingResult conclude(const Stop& stop, std::int64_t episodes, const std::vector<std::string>& warnings);
+  TrainingResult conclude(const Stop& stop, std::int64_t episodes, const std::vector<std::string>& warnings,
+                          std::vector<JudgedRequirement> verdicts);
 
  private:
   using Clock = std::chrono::steady_clock;

@@ -33,6 +33,8 @@ class Method {
   [[nodiscard]] virtual std::int64_t episodes() const = 0;
   // What the user should know of the result.
   [[nodiscard]] virtual std::vector<std::string> result_warnings() const = 0;
+  // On the result. It may run episodes for them.
+  virtual std::vector<JudgedRequirement> verdicts() { return {}; }
 };
 
 }  // namespace gnmpc::training

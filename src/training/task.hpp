@@ -25,6 +25,11 @@ struct Batch {
   // The batch will be rejected if more solves fail, and may then end early: see rollout::Request.
   std::optional<std::int64_t> most_failures;
   int failure_limit = 0;
+  // For the requirements, as in rollout::Request.
+  bool margins = false;
+  std::vector<rollout::Band> bands;
+  std::function<std::vector<rollout::Band>(const RequirementSamples&)> choose_bands;
+  bool drawn = false;  // by the plant, even where training has scenarios
 };
 
 // What to maximise. The methods know nothing else of plants and controllers.
@@ -33,6 +38,7 @@ struct Task {
   std::vector<double> start;
   // For their bounds. One that is not trained has both at its starting value.
   std::vector<Variable> parameters;
+  std::vector<Requirement> requirements;
   std::int64_t episodes = 0;  // in each rollout of the paper's methods
   std::int64_t steps = 0;     // in an episode, at most
   std::int64_t copies = 1;    // a batch is a multiple of this
@@ -42,8 +48,8 @@ struct Task {
   // The closed loop on the validation episodes. May be empty.
   std::function<Evaluation(std::span<const double> parameters)> fresh_rollout;
 
-  // The rest is for `auto`. The returns of several sets on the same episodes; one whose loop breaks down has
-  // none.
+  // The rest is for `auto`, and for requirements. The returns of several sets on the same episodes; one whose
+  // loop breaks down has none.
   std::function<std::vector<Evaluation>(std::span<const std::vector<double>> sets, const Batch&)>
       rollout_each;
   // Whether a batch that was run in detail is near a jump that the gradient misses. May be empty.

@@ -61,9 +61,11 @@ std::optional<std::string> overshoot_warning(std::span<const HistoryRow> history
          "`learning_rate`, or set method = \"auto\", which needs none";
 }
 
-std::vector<std::string> validation_warnings(const TrainingSettings& settings, const Validation& validation) {
+std::vector<std::string> validation_warnings(const TrainingSettings& settings, const Validation& validation,
+                                             bool start_counts) {
   std::vector<std::string> warnings;
-  if (validation.episodes > 1 && validation.after + 2 * validation.standard_error < validation.before) {
+  if (start_counts && validation.episodes > 1 &&
+      validation.after + 2 * validation.standard_error < validation.before) {
     const char* remedy =
         settings.is_auto() ? "Keep the start"
         : settings.resample

@@ -23,7 +23,9 @@ std::optional<std::string> passed_over_warning(std::span<const HistoryRow> histo
 // For rows on the same episodes: if the result is the start, and training ended well below it.
 std::optional<std::string> overshoot_warning(std::span<const HistoryRow> history, std::size_t chosen);
 
-std::vector<std::string> validation_warnings(const TrainingSettings& settings, const Validation& validation);
+// Without `start_counts`, a return below the start's is no fault.
+std::vector<std::string> validation_warnings(const TrainingSettings& settings, const Validation& validation,
+                                             bool start_counts = true);
 
 // Whether the episodes that ended early were paid for it, as at a goal, and not merely spared their costs.
 bool ending_is_a_goal(const Evaluation& evaluation);

@@ -221,6 +221,23 @@ TEST(Builder, AReportAddsItsTablesAndChangesNoOther) {
                              HasSubstr("[report.totals]\nerror = ")));
 }
 
+TEST(Builder, WritesRequirements) {
+  Integrator system;
+  ProblemBuilder& builder = system.builder;
+  builder.policy(system.u, -system.x);
+  builder.require_in_steps("low", system.x <= 1, 0.01);
+  builder.require_in_episodes("safe", system.x <= 2, 0.001);
+  builder.require_mean("busy", system.u, {.min = -4});
+  const std::vector<Requirement> found = builder.build().layout().requirements;
+  ASSERT_EQ(found.size(), 3);
+  std::vector<std::string> texts;
+  for (const Requirement& one : found)
+    texts.push_back(one.name + ' ' + std::string(to_string(one.kind)) + ' ' + std::to_string(one.limit) +
+                    (one.is_minimum ? " min" : ""));
+  EXPECT_THAT(texts, testing::UnorderedElementsAre("low steps 0.010000", "safe episodes 0.001000",
+                                                   "busy mean -4.000000 min"));
+}
+
 TEST(Builder, RefusesMistakesByName) {
   Integrator system;
   ProblemBuilder& builder = system.builder;

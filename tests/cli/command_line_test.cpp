@@ -215,6 +215,18 @@ TEST_F(CommandLine, RanksTrainAndResumeToTheSameBitsAndSpeakOnce) {
   expect_error(on_ranks(2) + train + "2 --out runs/scalar", 2, "already holds a run");
 }
 
+TEST_F(CommandLine, RanksTrainToRequirementsWithTheSameBits) {
+  if (std::string(GNMPC_MPIRUN).empty()) GTEST_SKIP() << "built without MPI";
+  const std::string train =
+      "gnmpc train scalar.toml --set training.method=auto --set training.max_episodes=300 --set "
+      "'requirements.calm={rule=\"abs(a) <= 1\", steps=0.1}'";
+  const Json alone = json_of(train);
+  const Json shared = json_of(on_ranks(2) + train);
+  EXPECT_GT(alone["requirements"]["calm"]["value"], 0);
+  EXPECT_EQ(shared["requirements"], alone["requirements"]);
+  EXPECT_EQ(history_without_seconds(shared), history_without_seconds(alone));
+}
+
 TEST_F(CommandLine, RanksOnOneHostCompileOnceAndGiveTheSameDerivatives) {
   if (std::string(GNMPC_MPIRUN).empty()) GTEST_SKIP() << "built without MPI";
   folder.write("counting-c++", "#!/bin/sh\necho compiled >> compilations\nexec c++ \"$@\"\n");

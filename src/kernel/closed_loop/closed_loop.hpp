@@ -30,7 +30,7 @@ class ClosedLoop {
 
   void run() {
     for (int index = 0; index < kWidth<V>; ++index) set_lane(lane_numbers_, index, index);
-    if (call_.sensitivities == nullptr) run_forwards();
+    if (call_.sensitivities == nullptr && of_reward()) run_forwards();
     if (call_.derivatives > kReturnOnly) run_backwards();
   }
 
@@ -52,6 +52,7 @@ class ClosedLoop {
   [[nodiscard]] bool wants_policy_curvature() const {
     return call_.exact_curvature != 0 && call_.derivatives >= kGaussNewton;
   }
+  [[nodiscard]] bool of_reward() const { return call_.terms == nullptr; }
   [[nodiscard]] bool wants_second_order() const {
     return call_.derivatives == kNewtonTerm || wants_policy_curvature();
   }
@@ -154,7 +155,7 @@ class ClosedLoop {
   [[gnu::noinline]] void run_backwards() {
     const bool second_order = call_.derivatives >= kGaussNewton;
     if constexpr (kObserved) {
-      for (int step = 0; step < call_.steps; ++step)
+      for (int step = 0; step < call_.steps && of_reward(); ++step)
         feedback_.add_path_through_estimate(step, running_at(step), tape_[step]);
     }
     Recursion& recursion = work_->recursion;
@@ -167,13 +168,14 @@ class ClosedLoop {
       if (second_order)
         recursion.add_gauss_newton(tape_[step], weight, reinterpret_cast<V*>(call_.gauss_newton));
       if constexpr (kSecondOrder) {
-        if (wants_second_order()) add_second_order(step, weight);
+        if (wants_second_order() && of_reward()) add_second_order(step, weight);
       }
       if constexpr (kObserved) {
         recursion.close_observed_loop(setup_, work_->plant, feedback_.model(), *feedback_.at(step),
                                       tape_[step], second_order);
       } else {
-        recursion.close_loop(tape_[step], second_order, wants_policy_curvature() ? curvatures_ : nullptr);
+        recursion.close_loop(tape_[step], second_order,
+                             wants_policy_curvature() && of_reward() ? curvatures_ : nullptr);
       }
       recursion.clear(!running_at(step));
       if (call_.left_out != nullptr) recursion.clear(reinterpret_cast<const V*>(call_.left_out)[step] != 0);
@@ -194,14 +196,19 @@ class ClosedLoop {
     if constexpr (P::kEnds) {
       const Mask<V> ending =
           running && !running_at(step + 1) && *reinterpret_cast<const V*>(call_.ended) != 0;
-      if (any(ending)) {
+      if (any(ending) && of_reward()) {
         const V* next = reinterpret_cast<const V*>(call_.states) + (step + std::size_t{1}) * P::kStates;
         recursion.start_from_final_reward(setup_, work_->plant, next, ending);
         assign(ending, discount, splat<V>(1));
         last_step = false;
       }
     }
-    recursion.form_q(setup_, call_, work_->plant, running, discount, second_order, last_step);
+    if (of_reward()) {
+      recursion.start_from_reward(setup_, work_->plant, second_order);
+    } else {
+      recursion.start_from_terms(*call_.terms, step);
+    }
+    if (!last_step) recursion.add_next_value(setup_, call_, work_->plant, running, discount, second_order);
     if constexpr (kObserved) {
       recursion.add_observer(setup_, call_, work_->plant, feedback_.model(), running_at(step + 1),
                              *feedback_.at(step), feedback_.at(step + 1), second_order);

@@ -30,8 +30,8 @@ class ObservedRecursion : public ValueRecursion<P, M> {
     if constexpr (kCovarianceMoves<M>) covariance_.clear(lanes);
   }
 
-  // After form_q(), which has the terms of the reward and of V′_s. `next` is null at the last step, and zero
-  // in the lanes that do not go on.
+  // After add_next_value(), when Q has the terms of the reward and of V′_s. `next` is null at the last step,
+  // and zero in the lanes that do not go on.
   [[gnu::noinline]] void add_observer(const Setup& setup, const RolloutCall& call, const Plant<P>& plant,
                                       ObserverModel<M>& model, Mask<V> going_on, const Step& step,
                                       const Step* next, bool second_order) {

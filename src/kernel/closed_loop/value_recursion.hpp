@@ -50,9 +50,8 @@ class ValueRecursion {
     zero_all<V>(lanes, q_hessian_);
   }
 
-  // Q at the step that the plant has loaded.
-  GNMPC_PASS void form_q(const Setup& setup, const RolloutCall& call, Plant<P>& plant, Mask<V> lanes,
-                         V discount, bool second_order, bool last_step) {
+  // Q at the step that the plant has loaded starts as the reward, or as other terms.
+  GNMPC_PASS void start_from_reward(const Setup& setup, const Plant<P>& plant, bool second_order) {
     using Reward = typename P::Reward;
     V reward;
     V saved[extent(Reward::kSaved)];
@@ -63,8 +62,22 @@ class ValueRecursion {
     }
     const V one = splat<V>(1);
     if (second_order) Reward::hessian(plant.context(setup), plant.w, saved, &one, q_hessian_);
-    if (last_step) return;
+  }
 
+  void start_from_terms(const StepTerms& terms, int step) {
+    clear_q(every_lane<V>());
+    const int size = terms.size;
+    const V* slopes =
+        reinterpret_cast<const V*>(terms.values) + std::size_t{1} * step * size * (size + 3) / 2;
+    const V* curvatures = slopes + size;
+    for (int i = 0; i < size; ++i) {
+      q_[terms.variables[i]] = slopes[i];
+      for (int j = 0; j <= i; ++j) q_hessian_[terms.variables[i]][terms.variables[j]] = *curvatures++;
+    }
+  }
+
+  GNMPC_PASS void add_next_value(const Setup& setup, const RolloutCall& call, Plant<P>& plant, Mask<V> lanes,
+                                 V discount, bool second_order) {
     V costate[kStates];
     for (int i = 0; i < kStates; ++i) costate[i] = discount * call.damping * value_gradient_[i];
     plant.linearise(setup, lanes, costate);

@@ -11,6 +11,7 @@
 #include "problem/resolve/plant.hpp"
 #include "problem/resolve/previous_inputs.hpp"
 #include "problem/resolve/report_table.hpp"
+#include "problem/resolve/requirements.hpp"
 #include "problem/resolve/signals.hpp"
 #include "problem/resolve/training_table.hpp"
 
@@ -20,9 +21,10 @@ namespace {
 // A misspelt table would otherwise show up as the names that go missing with it.
 void check_sections(const Value& root) {
   check_format(root);
-  check_keys(root, {"format",       "extends",  "sample_time", "states", "inputs", "parameters", "define",
-                    "ode",          "next",     "signals",     "plant",  "mpc",    "policy",     "training",
-                    "measurements", "observer", "time_unit",   "log",    "fit",    "algebraic",  "report"});
+  check_keys(root, {"format", "extends",   "sample_time",  "states",      "inputs",    "parameters",
+                    "define", "ode",       "next",         "signals",     "plant",     "mpc",
+                    "policy", "training",  "measurements", "observer",    "time_unit", "log",
+                    "fit",    "algebraic", "report",       "requirements"});
   check_keys(table_at(root, {"plant"}),
              {"reward", "integrator", "initial", "per_episode", "per_step", "noise", "sensor_noise", "define",
               "ode", "next", "states", "black_box", "end_when", "final_reward", "measurements", "start_time",
@@ -120,6 +122,7 @@ Model build_with(const Value& root, SignalTables& signal_tables, std::vector<int
     build_controller(draft);
     if (has_observer(root)) build_observer(draft);
   }
+  build_requirements(draft);
   read_fit_table(draft);
   model.log_table = std::make_shared<const LogTable>(read_log_table(root, model));
   check_remaining_definitions(draft);

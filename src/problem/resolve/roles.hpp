@@ -19,6 +19,7 @@ constexpr Reads kNotInDraws = kNotInPlant | bit(kState) | bit(kInput);
 
 constexpr Role kPlantEquation{"the plant", Side::kPlant, kNotInPlant};
 constexpr Role kReward{"the reward", Side::kPlant, kNotInPlant};
+constexpr Role kRequirement{"a requirement", Side::kPlant, kNotInPlant};
 constexpr Role kEndCondition{"the end of an episode", Side::kPlant, kNotInPlant};
 constexpr Role kFinalReward{"the final reward", Side::kPlant, kNotInPlant | bit(kInput)};
 constexpr Role kReported{"the report", Side::kPlant, kNotInPlant};

@@ -58,10 +58,13 @@ void read_trained(const Value* names, Model& model) {
 }  // namespace
 
 void read_training(const Value& table, Model& model) {
-  check_keys(table, {"method",       "iterations",   "episodes",        "steps",       "discount",
-                     "seed",         "resample",     "learning_rate",   "beta1",       "beta2",
-                     "eta",          "trust_region", "exact_curvature", "damping",     "validation_episodes",
-                     "max_episodes", "parameters",   "estimator",       "exploration", "search"});
+  check_keys(table, {"method",          "iterations",    "episodes",
+                     "steps",           "discount",      "seed",
+                     "resample",        "learning_rate", "beta1",
+                     "beta2",           "eta",           "trust_region",
+                     "exact_curvature", "damping",       "validation_episodes",
+                     "max_episodes",    "parameters",    "estimator",
+                     "exploration",     "search",        "judging_episodes"});
   for (const Value& entry : table.items) model.training_keys.push_back(entry.key);
   TrainingSettings& settings = model.training;
   settings.hidden_plant = model.plant.black_box;
@@ -87,6 +90,7 @@ void read_training(const Value& table, Model& model) {
   read("damping", settings.damping, read_fraction);
   read("validation_episodes", settings.validation_episodes, read_count, 0, kMaxCount);
   read("max_episodes", settings.max_episodes, read_count, 1, kMaxCount);
+  read("judging_episodes", settings.judging_episodes, read_count, 1, kMaxCount);
   read("estimator", settings.estimator, [](const Value& value) {
     return read_choice(value, {"model", "critic"});
   });

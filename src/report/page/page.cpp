@@ -25,6 +25,8 @@ section { margin-bottom: 2rem } p { margin: .5rem 0 }
 .verdict { padding: 1rem; background: var(--tile); border-left: .35rem solid var(--quiet) }
 .better { border-color: #009e73 } .worse { border-color: #d55e00 }
 small, .note, .legend { color: var(--quiet); font-size: .875rem }
+.requirements { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(22rem, 100%), 1fr)); gap: 0 2rem }
+.requirement h3 { margin: .5rem 0 0 } .requirement p { margin: .25rem 0 } .met h3 { color: #008060 } .broken h3 { color: #d55e00 }
 .figure { font-size: 1.5rem; font-weight: 600; line-height: 1.25 } .warning { padding-left: .6rem; border-left: .2rem solid #e69f00 }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(19rem, 100%), 1fr)); gap: .75rem 1rem }
 figure { margin: 0; display: flex; flex-direction: column; justify-content: space-between }
@@ -68,13 +70,15 @@ std::string whole_page(const std::string& title, const Html& body) {
 std::string report_page(std::span<const RunRecord> runs) {
   if (runs.size() == 1) {
     const RunRecord& run = runs.front();
-    return whole_page("Training " + run.problem,
-                      verdict_section(run) + outcome_of(run) + learning_section(runs) + course_of(run));
+    return whole_page("Training " + run.problem, requirements_section(run) + verdict_section(run) +
+                                                     outcome_of(run) + learning_section(runs) +
+                                                     course_of(run));
   }
   Html body = comparison_section(runs) + learning_section(runs);
   for (const RunRecord& run : runs) {
     body += element("details class='run'", element("summary", run.result.run_folder + ": " + run.problem) +
-                                               verdict_section(run) + outcome_of(run) + course_of(run));
+                                               requirements_section(run) + verdict_section(run) +
+                                               outcome_of(run) + course_of(run));
   }
   return whole_page(fmt::format("{} training runs", runs.size()), body);
 }

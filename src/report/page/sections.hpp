@@ -8,6 +8,7 @@
 // The parts of a report, in their order.
 namespace gnmpc::reports {
 
+Html requirements_section(const RunRecord& run);
 Html verdict_section(const RunRecord& run);
 Html comparison_section(std::span<const RunRecord> runs);
 Html closed_loop_section(const RunRecord& run);

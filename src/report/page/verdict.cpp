@@ -4,16 +4,28 @@
 
 #include "report/page/sections.hpp"
 #include "report/phrases.hpp"
+#include "report/requirements.hpp"
 #include "report/verdict.hpp"
 
 namespace gnmpc::reports {
 namespace {
 
+// Such a start may well have the higher return.
+bool start_broke_a_requirement(const TrainingResult& result) {
+  return std::ranges::any_of(result.requirements, [](const JudgedRequirement& judged) {
+    return !judged.start_value ||
+           (judged.is_minimum ? *judged.start_value < judged.limit : *judged.start_value > judged.limit);
+  });
+}
+
 std::string headline(const RunRecord& run, const Verdict& verdict) {
   if (run.result.history[run.result.chosen_row].parameters == run.result.history.front().parameters)
     return "The parameters are as they were";
   if (verdict.from_one_episode) return "One episode cannot tell an improvement from chance";
+  if (any_broken(run.result.requirements)) return "The return of the nearest controller";
   if (verdict.better()) return "Training improved the controller";
+  if (verdict.worse() && start_broke_a_requirement(run.result))
+    return "What keeping to the requirements costs";
   return verdict.worse() ? "Training made the controller worse" : "The change is within the noise";
 }
 
@@ -68,8 +80,11 @@ Html verdict_section(const RunRecord& run) {
   for (const std::string& warning : result.warnings)
     content += element("p class='warning'", message_html("Warning: " + warning + "."));
   content += note_html(terms_text(as_cost, run.discount));
-  if (verdict.better()) return element("section class='verdict better'", content);
-  return element(verdict.worse() ? "section class='verdict worse'" : "section class='verdict'", content);
+  if (verdict.better() && !any_broken(result.requirements))
+    return element("section class='verdict better'", content);
+  return element(verdict.worse() && !start_broke_a_requirement(result) ? "section class='verdict worse'"
+                                                                       : "section class='verdict'",
+                 content);
 }
 
 Html comparison_section(std::span<const RunRecord> runs) {
@@ -81,6 +96,14 @@ Html comparison_section(std::span<const RunRecord> runs) {
     const auto [before, after, change] = verdict.shown(as_cost);
     rows.push_back({run.result.run_folder, before, after, change, verdict.basis, run.method,
                     std::to_string(run.result.episodes), significant(seconds_of(run.result), 2)});
+  }
+  const bool any_requirements =
+      std::ranges::any_of(runs, [](const RunRecord& run) { return !run.result.requirements.empty(); });
+  for (std::size_t row = 0; any_requirements && row < rows.size(); ++row) {
+    const std::span<const JudgedRequirement> judged = runs[row > 0 ? row - 1 : 0].result.requirements;
+    rows[row].insert(rows[row].begin() + 1, row == 0         ? "requirements"
+                                            : judged.empty() ? ""
+                                                             : std::string(to_string(joint_verdict(judged))));
   }
   return element("section class='verdict'",
                  element("h2", fmt::format("The {} per episode before and after training",

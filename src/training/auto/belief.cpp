@@ -53,7 +53,13 @@ ScaledModel scale_model(const Belief& belief, std::span<const double> metric, do
   return model;
 }
 
-// K = (B + μD²)⁻¹ among the free parameters, and zero elsewhere.
+// s = tr(KC): twice what the noise of a single episode's gradient would cost.
+double scatter(const Matrix& response, const Belief& belief) {
+  return std::max(dot(response.values, belief.covariance.values), 0.0);
+}
+
+}  // namespace
+
 Matrix step_response(const BoundedStep& best, std::span<const double> metric, double unit) {
   Spectrum inverse = best.free_curvature;
   for (double& value : inverse.values)
@@ -69,13 +75,6 @@ Matrix step_response(const BoundedStep& best, std::span<const double> metric, do
   }
   return response;
 }
-
-// s = tr(KC): twice what the noise of a single episode's gradient would cost.
-double scatter(const Matrix& response, const Belief& belief) {
-  return std::max(dot(response.values, belief.covariance.values), 0.0);
-}
-
-}  // namespace
 
 Belief belief_of(const Evaluation& batch) {
   const Matrix& gradients = batch.episode_gradients;

@@ -27,6 +27,10 @@ struct Proposal {
 // The best step within the room and ‖Dp‖ ≤ radius. Throws ComputationError if the belief is not finite.
 Proposal propose_step(const Belief& belief, std::span<const double> metric, double radius, const Room& room);
 
+// K = (B + μD²)⁻¹ among the free parameters, and zero elsewhere. The step is in the units of the metric, and
+// of a return divided by `unit`.
+Matrix step_response(const BoundedStep& best, std::span<const double> metric, double unit);
+
 // Of pᵀg.
 double standard_error_along(const Belief& belief, std::span<const double> step);
 

@@ -39,6 +39,8 @@ Matrix made_negative(const Matrix& curvature, std::span<const double> metric) {
   return scaled;
 }
 
+}  // namespace
+
 // B ← B − Bs(Bs)ᵀ/sᵀBs + yyᵀ/sᵀy
 void update_by_bfgs(Matrix& curvature, const Secant& secant) {
   const std::size_t size = secant.step.size();
@@ -60,8 +62,6 @@ void update_by_bfgs(Matrix& curvature, const Secant& secant) {
           change[i] * change[j] / measured - (modelled < 0 ? expected[i] * expected[j] / modelled : 0);
   }
 }
-
-}  // namespace
 
 void add_secant(Climb& climb, std::span<const double> point, const Evaluation& batch, std::size_t paired) {
   const std::size_t size = point.size();

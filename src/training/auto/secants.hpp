@@ -13,6 +13,9 @@ namespace gnmpc::training {
 // episodes are the climb's last.
 void add_secant(Climb& climb, std::span<const double> point, const Evaluation& batch, std::size_t paired);
 
+// Of a negative semidefinite curvature, which stays so.
+void update_by_bfgs(Matrix& curvature, const Secant& secant);
+
 // M₂ with its eigenvalues made negative, and then a BFGS update for each secant. Throws ComputationError.
 Matrix corrected_curvature(const Climb& climb);
 

@@ -16,5 +16,7 @@ AutoState migrate_auto_state(const nlohmann::json& json, std::span<const History
 
 // Whether it fits a run with so many parameters and rows.
 bool is_sound(const AutoState& state, std::size_t size, std::size_t rows);
+bool is_sound(const Climb& climb, std::size_t size);
+bool is_sound(const Evolution& evolution, std::size_t size);
 
 }  // namespace gnmpc::training

@@ -1,0 +1,243 @@
+#include "training/requirements/trim.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "gnmpc/error.hpp"
+#include "rollout/requirements/verdict.hpp"
+#include "training/auto/climb_rules.hpp"
+#include "training/auto/trials.hpp"
+#include "training/requirements/aim.hpp"
+
+namespace gnmpc::training::constrained {
+namespace {
+
+constexpr std::int64_t kFewestToJudge = 200;  // as the validation has
+constexpr std::int64_t kFirstRound = 128;
+constexpr std::int64_t kRoundGrowth = 4;
+constexpr int kMostRounds = 12;
+// A round keeps every margin. So many take 80 MB.
+constexpr std::int64_t kMostMargins = 10'000'000;
+// What aiming inside the limits may cost: a share of the spread between episodes, or of the return itself.
+constexpr double kCostOfSpread = 0.03;
+constexpr double kCostOfReturn = 0.003;
+// And how far inside it may aim however little that costs: at three quarters of a share, or a thirtieth of
+// the spread of a mean's formula. A verdict of few steps takes a moment, so until then it aims three times as
+// near.
+constexpr std::int64_t kFewSteps = 250'000;
+constexpr double kFarthestInTail = 0.3;
+constexpr double kFarthestInSpread = 0.03;
+// Below this share of a limit, a single break may undo the verdict.
+constexpr double kLowestUsefulAim = 0.1;
+// A slope may be off by a quarter. The error of a move of so many standard errors is then within one.
+constexpr double kShortMove = 4;
+
+std::vector<Gauge> gauges_of(const Task& task, const Evaluation& batch) {
+  std::vector<Gauge> gauges;
+  for (std::size_t k = 0; k < task.requirements.size(); ++k)
+    gauges.emplace_back(task.requirements[k], (*batch.samples)[k]);
+  return gauges;
+}
+
+// Whether more episodes could confirm it at all.
+bool is_worth_judging(const Run& run, std::size_t k, double risk, std::int64_t most) {
+  const Requirement& requirement = run.task.requirements[k];
+  return !run.state.best->unmet[k] &&
+         (!requirement.is_share() ||
+          (requirement.limit > 0 &&
+           rollout::episodes_to_confirm(requirement.limit, risk) <= static_cast<double>(most)));
+}
+
+bool is_large_enough(const Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
+  const Candidate& best = *run.state.best;
+  double cost = 0;
+  for (std::size_t k = 0; k < gauges.size(); ++k) {
+    if (!is_worth_judging(run, k, sizes.risk, most_to_judge(run))) continue;
+    if (!is_worth_judging(run, k, sizes.risk, sizes.verdict)) return false;
+    const Requirement& requirement = run.task.requirements[k];
+    const double level = level_of(run.task, k);
+    const Aim aim = aim_for(requirement, gauges[k], level, sizes);
+    if (requirement.is_share() && aim.level < kLowestUsefulAim * level) return false;
+    if (best.multipliers[k] == 0 && aim.excess(gauges[k]) + 2 * gauges[k].standard_error(level) <= 0)
+      continue;
+    // By the tail's scale, since two quantiles of a small sample may well be the same.
+    const double scale = gauges[k].tail_scale(level);
+    const double inside = aim.allowance + (requirement.is_share() ? scale * std::log(level / aim.level) : 0);
+    const double nearer =
+        sizes.verdict * run.task.steps < kFewSteps && !run.task.settings.is_black_box() ? 3 : 1;
+    if (nearer * inside > (requirement.is_share() ? kFarthestInTail : kFarthestInSpread) * scale)
+      return false;
+    if (std::ranges::count(best.unmet, true) == 0) cost += best.multipliers[k] * inside;
+  }
+  return cost <= std::max(kCostOfSpread * best.scale.spread, kCostOfReturn * std::abs(best.scale.mean));
+}
+
+// The fewest episodes that are enough, with half as many to set the parameters by.
+Sizes plan_sizes(const Run& run, std::span<const Gauge> gauges) {
+  const std::int64_t most = most_to_judge(run);
+  const std::int64_t done = gauges.front().episodes();
+  const std::int64_t affordable = std::max(done, std::min(run.left_to_trim(), largest_round(run)));
+  for (std::int64_t episodes = std::min(kFewestToJudge, most);; episodes = std::min(episodes * 5 / 4, most)) {
+    const Sizes sizes{episodes, std::clamp(episodes / 2, done, affordable), kFirstRisk, 2 * episodes > most};
+    if (episodes == most || is_large_enough(run, gauges, sizes)) return sizes;
+  }
+}
+
+// The gradient is off where it is damped, or comes from a wrong model. The rounds begin with the same
+// episodes, and so show by how much.
+void measure_slopes(Run& run, const Evaluation& batch) {
+  Trim& trim = run.state.trim;
+  for (std::size_t k = 0; trim.rounds > 0 && k < trim.requirements.size(); ++k) {
+    Trimmed& last = trim.requirements[k];
+    if (std::abs(last.shift) <= 2 * last.standard_error || last.shift == 0) continue;
+    const Gauge again(run.task.requirements[k], (*batch.samples)[k], trim.episodes);
+    last.slope = std::clamp(
+        last.slope * std::clamp((again.value(last.level) - last.value) / last.shift, 0.3, 3.0), 0.1, 10.0);
+  }
+}
+
+// Returns whether the correction is so short that it needs no further look.
+bool correct(Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
+  const Candidate& best = *run.state.best;
+  Trim& trim = run.state.trim;
+  const bool exact = run.state.position.exact;
+  const bool in_conflict = std::ranges::count(best.unmet, true) > 0;
+  std::vector<Linearised> requirements = best.requirements;
+  const std::vector<double> multipliers = in_conflict ? std::vector<double>(gauges.size()) : best.multipliers;
+  std::vector<double> tolerances;
+  for (std::size_t k = 0; k < gauges.size(); ++k) {
+    Linearised& local = requirements[k];
+    Trimmed& trimmed = trim.requirements[k];
+    const double level = level_of(run.task, k);
+    const Aim aim = exact ? Aim{level} : aim_for(run.task.requirements[k], gauges[k], level, sizes);
+    // Without noise it aims just clear of the solver's tolerance, and further after each miss.
+    tolerances.push_back(1e-6 * std::pow(3, trim.rounds) * yardstick_of(local, best.metric));
+    for (double& entry : local.gradient) entry *= trimmed.slope;
+    local.value = aim.excess(gauges[k]) + tolerances[k];
+    trimmed = {aim.level, gauges[k].value(aim.level), gauges[k].standard_error(aim.level), 0, trimmed.slope};
+    // One that cannot be met is only kept from getting worse.
+    if (best.unmet[k] || local.value > 30 * reach_of(local.gradient, best.metric)) local.value = 0;
+  }
+  std::vector<double> pulls = multipliers;
+  for (std::size_t k = 0; k < pulls.size(); ++k) pulls[k] /= trim.requirements[k].slope;
+  const ConstrainedStep step =
+      constrained_step(correction_problem(requirements, pulls, in_conflict ? Matrix() : best.curvature,
+                                          best.metric, room_for_step(run.task, trim.point)),
+                       kLargestRadius);
+
+  bool is_short = true;
+  for (std::size_t k = 0; k < gauges.size(); ++k) {
+    Trimmed& trimmed = trim.requirements[k];
+    trimmed.shift = step.shifts[k];
+    const bool binds = step.multipliers[k] > 0 && !best.unmet[k];
+    if (binds && std::abs(trimmed.shift) > kShortMove * trimmed.standard_error + tolerances[k])
+      is_short = false;
+    if (in_conflict || run.state.jumps || !step.meets_all()) continue;
+    const double multiplier = multipliers[k] > 0 ? multipliers[k] : step.multipliers[k];
+    const Requirement& requirement = run.task.requirements[k];
+    if (!requirement.is_share() || multiplier == 0) {
+      trimmed.price = multiplier;
+    } else if (requirement.limit > 0) {
+      trimmed.price = multiplier * gauges[k].tail_scale(trimmed.level) / requirement.limit;
+    }
+  }
+  // Without noise, the verdict is taken where the last round was.
+  const bool moves = std::ranges::any_of(step.multipliers, [](double multiplier) { return multiplier > 0; });
+  if (moves && !(exact && is_short)) trim.point = step_within(run.task.parameters, trim.point, step.step);
+  return is_short;
+}
+
+// Whether every requirement is so far inside its aim that a larger round would change nothing.
+bool all_are_slack(const Run& run) {
+  for (std::size_t k = 0; const Trimmed& trimmed : run.state.trim.requirements) {
+    if (!run.state.best->unmet[k++] && trimmed.value + 3 * trimmed.standard_error > 0) return false;
+    if (trimmed.price.value_or(0) > 0) return false;
+  }
+  return true;
+}
+
+void end_trim(Run& run, std::int64_t episodes) {
+  run.state.trim.next_episodes = run.state.position.exact ? 1 : run.whole(episodes);
+  run.state.phase = State::Phase::kJudge;
+}
+
+}  // namespace
+
+std::int64_t largest_round(const Run& run) {
+  return kMostMargins / (run.task.steps * std::ssize(run.task.requirements));
+}
+
+std::int64_t most_to_judge(const Run& run) { return run.task.settings.judging_budget(); }
+
+void begin_trim(Run& run) {
+  State& state = run.state;
+  state.phase = State::Phase::kTrim;
+  state.trim = {.point = run.progress.history[state.best->row].parameters,
+                .requirements = std::vector<Trimmed>(run.task.requirements.size())};
+  const std::int64_t left = std::min(run.left_to_trim(), largest_round(run));
+  const std::int64_t first =
+      left < 2 * kFirstRound ? left : std::clamp(state.position.episodes / 2, kFirstRound, left / 2);
+  state.trim.next_episodes =
+      state.position.exact ? std::min<std::int64_t>(left, 1) : first / run.task.copies * run.task.copies;
+  if (state.trim.next_episodes < (state.position.exact ? 1 : 4))
+    end_trim(run, std::min(kFewestToJudge, most_to_judge(run)));
+}
+
+void trim_on(Run& run) {
+  State& state = run.state;
+  Trim& trim = state.trim;
+  Evaluation batch;
+  try {
+    batch = run.task.rollout(
+        trim.point, {.series = kTrimSeries, .count = trim.next_episodes, .margins = true, .drawn = true});
+    state.episodes += trim.next_episodes;
+  } catch (const Error&) {
+    batch.returns.clear();
+  }
+  if (batch.returns.empty() || (trim.rounds > 0 && fails_too_often(batch, state.best->scale.failed_share))) {
+    trim.point = run.progress.history[run.progress.chosen_row].parameters;
+    end_trim(run, std::min(std::max(kFewestToJudge, trim.episodes), most_to_judge(run)));
+    return;
+  }
+  run.add_row(batch, trim.point);
+  run.progress.chosen_row = run.progress.history.size() - 1;
+  state.position.exact = batch.samples->front().exact;
+
+  measure_slopes(run, batch);
+  const std::vector<Gauge> gauges = gauges_of(run.task, batch);
+  const Sizes sizes = state.position.exact ? Sizes{1, 1} : plan_sizes(run, gauges);
+  const bool is_short = correct(run, gauges, sizes);
+  trim.episodes = trim.next_episodes;
+  ++trim.rounds;
+  // A round that is only a little larger than the last is not worth its episodes.
+  const bool is_final_size = 4 * trim.episodes >= 3 * sizes.trim;
+  const bool leaves_room = run.left_to_trim() >= kRoundGrowth * trim.episodes + sizes.trim;
+  const std::int64_t wanted = is_final_size              ? trim.episodes
+                              : is_short || !leaves_room ? sizes.trim
+                                                         : std::min(kRoundGrowth * trim.episodes, sizes.trim);
+  trim.next_episodes = std::max(trim.episodes, wanted / run.task.copies * run.task.copies);
+  if ((is_short && (is_final_size || all_are_slack(run))) || trim.rounds == kMostRounds ||
+      trim.next_episodes > run.left_to_trim())
+    end_trim(run, sizes.verdict);
+}
+
+bool trim_again(Run& run, const Evaluation& judged) {
+  Trim& trim = run.state.trim;
+  const std::int64_t done = std::ssize(judged.returns);
+  const Sizes sizes{std::min(2 * done, most_to_judge(run) - done), done, kSecondRisk, true};
+  if (trim.judged > 0 || run.state.position.exact || 2 * sizes.verdict < done ||
+      judged.samples->front().margins.empty())
+    return false;
+  bool has_a_chance = false;
+  for (std::size_t k = 0; k < run.state.verdicts.size(); ++k) {
+    has_a_chance = has_a_chance || (!run.state.verdicts[k].met && !(*judged.samples)[k].estimated &&
+                                    is_worth_judging(run, k, kSecondRisk, sizes.verdict));
+  }
+  if (!has_a_chance) return false;
+  correct(run, gauges_of(run.task, judged), sizes);
+  trim.judged = done;
+  end_trim(run, sizes.verdict);
+  return true;
+}
+
+}  // namespace gnmpc::training::constrained
