@@ -21,8 +21,8 @@ from bench.product import Product, ProductError, number_list
 # Both solvers stop at a small barrier value, which each inequality adds to the cost.
 COST_TOLERANCE = 1e-5
 MISSES_SHOWN = 5
-# bench/oracle reads no algebraic variables, tables, linear solves or delays.
-BEYOND_THE_ORACLE = {"arm", "column", "heat-pump", "ph"}
+# bench/oracle reads no algebraic variables, tables, linear solves, delays or [mpc.bounds].
+BEYOND_THE_ORACLE = {"cstr-requirements", "arm", "column", "heat-pump", "ph"}
 COLUMNS = ("starts", "ipopt", "gnmpc", "ipopt only", "gnmpc only", "same cost", "ours lower", "ours higher")
 
 

@@ -18,6 +18,7 @@ STUDIES = (
     "starts",
     "tasks",
     "observed",
+    "requirements",
     "gallery",
     "tutorial",
 )

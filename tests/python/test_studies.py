@@ -59,3 +59,10 @@ def test_the_observed_reactor_is_compared_with_the_measured_one(tmp_path):
     assert len(run("observed", tmp_path).runs_used) == 3
     starts = np.loadtxt(tmp_path / "observed.csv", delimiter=",", quotechar='"', skiprows=1, usecols=1)
     assert starts[0] != starts[1] == starts[2]
+
+
+def test_the_study_of_requirements_tabulates_its_verdicts(tmp_path):
+    (run_used,) = run("requirements", tmp_path).runs_used
+    assert (
+        run_used.ending == "met" and (tmp_path / "requirements-closed-form.csv").read_text().count("\n") == 3
+    )
