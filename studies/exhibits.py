@@ -34,6 +34,9 @@ class Exhibit:
     steps: int | None = None
     """How many are drawn."""
     budget: int = 1000
+    """For training, in episodes."""
+    fresh: int = 200
+    """The episodes that the measures are taken on."""
 
 
 def _state(label: str, column: str, *set_points: float | Formula, limits: Sequence[float] = ()) -> Panel:
@@ -146,7 +149,21 @@ EXHIBITS = {
     "cstr-high": _REACTOR,
     "cstr-noisy": _REACTOR,
     "cstr-observed": _REACTOR,
+    "cstr-requirements": Exhibit(
+        "time (h)",
+        [
+            _state("reactor (°C)", "TR", limits=[135, 140]),
+            Panel("production (mol/L/h)", lambda e: e["F"] * e["CB"], [20]),
+            _input("heat flow Q (kJ/h)", "Q", -8500, 0),
+        ],
+        {
+            "share of steps above 135 °C": lambda e: e["TR"] > 135,
+            "cooling in kJ/h": lambda e: -e["Q"],
+        },
+        budget=20_000,
+    ),
     "building": _BUILDING,
+    "building-requirements": replace(_BUILDING, budget=20_000, fresh=4000),
     "heat-pump": Exhibit(
         "time (h)",
         [_state("tank (°C)", "tank", limits=[40]), _input("compressor's speed", "speed", 0, 1)],

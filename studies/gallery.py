@@ -16,14 +16,16 @@ FRESH_SEED = 1000  # Training runs with seed 0.
 
 
 def run(lab: Lab) -> None:
+    # The untrained controllers are meant to break their requirements.
+    warnings.filterwarnings("ignore", message="the requirement .* is broken")
     rows: list[tuple[str, str, float, float]] = []
     for name, exhibit in EXHIBITS.items():
         budget = lab.size(exhibit.budget, 24)
         problem = gnmpc.example(name, {"training": {"method": "auto", "max_episodes": budget}})
         trained = _train(lab, name, problem).parameters
         loops = {
-            "before": closed_loop(lab, problem, problem.parameters),
-            "after": closed_loop(lab, problem, trained),
+            "before": closed_loop(lab, problem, problem.parameters, exhibit.fresh),
+            "after": closed_loop(lab, problem, trained, exhibit.fresh),
         }
         lab.write_picture(f"gallery-{name}", draw(exhibit, loops))
         rows += [(name, *row) for row in _measure(exhibit, loops)]
@@ -55,7 +57,7 @@ def _plant(name: str) -> Any:
     return gymnasium.make_vec("Pendulum-v1", num_envs=8, vectorization_mode="sync")
 
 
-def closed_loop(lab: Lab, problem: gnmpc.Problem, parameters: Any, episodes: int = 200) -> Episodes:
+def closed_loop(lab: Lab, problem: gnmpc.Problem, parameters: Any, episodes: int) -> Episodes:
     """Fresh episodes, as columns [episode, step]. A state's name gives its true value."""
     fresh = gnmpc.evaluate(
         problem,
