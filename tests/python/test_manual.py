@@ -1,4 +1,4 @@
-"""Runs the code of docs/guides/python.md, the guide and the README, block after block."""
+"""Runs the code of the tutorial, the README and the guides to Python and to plant data, block after block."""
 
 import re
 import subprocess
@@ -8,6 +8,8 @@ import matplotlib
 import pytest
 
 import gnmpc
+from studies import tutorial
+from studies.lab import Lab
 
 matplotlib.use("agg")
 
@@ -68,3 +70,33 @@ def test_the_guide_from_data_gains_on_the_true_plant(program: str) -> None:
     assert first < 1.1 * trained < 0
     assert updated > trained
     assert Path("heater_controller/controller.h").exists()
+
+
+def test_the_tutorial_keeps_its_promises(tmp_path: Path) -> None:
+    """The expected values are those of the page's text and table."""
+    printed = tutorial.follow(tmp_path)
+
+    def numbers(command: str, pattern: str) -> list[float]:
+        (output,) = (text for line, text in printed.items() if line.startswith(command))
+        return [float(number) for number in re.search(pattern, output).groups()]
+
+    assert numbers("gnmpc check", r"(\d+) errors?, (\d+) warnings?") == [0, 0]
+    assert numbers("gnmpc evaluate", r"cost per episode is ([\d.]+) ±") == pytest.approx([9.6], abs=0.1)
+    assert "is met" in printed["gnmpc train required.toml --out tuned"].splitlines()[0]
+    assert "price" in printed["gnmpc train required.toml --out tuned"]
+    assert numbers("./loop", r"milk ([\d.]+) °C, steam (\d+) kW") == pytest.approx([73, 52], abs=1)
+    report = (tmp_path / "guessed/report.html").read_text()
+    assert "energy in kWh" in report and "Limits that were broken" in report
+
+    found = {label: tutorial.figures(loop) for label, loop in tutorial.closed_loops(Lab(), tmp_path).items()}
+    for label, (milk, too_cold, steam) in found.items():
+        row = re.search(rf"^\| {label} \|(.*)\|$", tutorial.PAGE.read_text(), re.MULTILINE)[1]
+        promised = [float(cell) for cell in row.split("|")]
+        # Another vector width or compiler trains to a slightly different point.
+        assert [milk, steam] == pytest.approx(promised[::2], abs=0.15)
+        assert too_cold == pytest.approx(promised[1], rel=0.35, abs=0.05)
+    (_, _, untuned), (_, guessed_too_cold, _), (_, too_cold, tuned) = found.values()
+    assert too_cold <= 1 < guessed_too_cold
+    assert 1 - tuned / untuned == pytest.approx(0.10, abs=0.015)
+    target = gnmpc.load("required.toml").with_parameters("tuned/parameters.toml").parameters["target"]
+    assert target == pytest.approx(73.7, abs=0.25)
