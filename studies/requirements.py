@@ -33,7 +33,7 @@ VERDICT_CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 # What the sweep charges for, and the episodes that tell what is true.
 SWEEPS = {
     "cstr-requirements": ("max(0, TR - 135)", 10_000),
-    "building-requirements": ("max(0, comfort - room)", 100_000),
+    "building-requirements": ("max(0, comfort - room)", 20_000),
 }
 # The powers of ten that each sweep begins with.
 EXPONENTS = {"cstr-requirements": np.arange(0, 3.1, 0.5), "building-requirements": np.arange(-1, 2.1, 0.5)}

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
@@ -24,6 +25,23 @@ Episodes training_episodes(const problem::Model& model, std::shared_ptr<const pr
 Episodes validation_episodes(const Episodes& training, std::int64_t count) {
   return {
       .count = count, .steps = training.steps, .seed = training.seed, .batch = Episodes::kValidationBatch};
+}
+
+bool draws_all_of(const problem::Model& model, const problem::Scenarios& scenarios) {
+  using Target = problem::Scenarios::Target;
+  const problem::Plant& plant = model.plant;
+  return std::ranges::all_of(scenarios.columns, [&](const problem::Scenarios::Column& column) {
+    const auto index = static_cast<std::size_t>(column.index);
+    const problem::Id formula = column.target == Target::kInitial       ? plant.initial[index]
+                                : column.target == Target::kDraw        ? plant.draws[index].value
+                                : column.target == Target::kNoise       ? plant.noise[index]
+                                : column.target == Target::kSensorNoise ? plant.sensor_noise[index]
+                                                                        : plant.start_time;
+    return formula != problem::kNoNode &&
+           std::ranges::any_of(model.graph.variables({&formula, 1}), [&](problem::Id id) {
+             return model.graph[id].group == problem::kRandom || model.graph[id].group == problem::kDraw;
+           });
+  });
 }
 
 bool start_times_vary(const problem::Model& model, const Episodes& episodes) {

@@ -36,6 +36,9 @@ Episodes training_episodes(const problem::Model& model, std::shared_ptr<const pr
 // Drawn ones that never steer training, as long as those of training.
 Episodes validation_episodes(const Episodes& training, std::int64_t count);
 
+// Whether the plant has a draw of its own for each thing that the scenarios give.
+bool draws_all_of(const problem::Model& model, const problem::Scenarios& scenarios);
+
 bool has_start_times(const problem::Model& model, const Episodes& episodes);
 // Whether they differ from episode to episode.
 bool start_times_vary(const problem::Model& model, const Episodes& episodes);

@@ -71,6 +71,9 @@ void add_rollouts(training::Task& task, const Problem& problem, const ClosedLoop
   task.copies = plant != nullptr ? static_cast<std::int64_t>(plant->copies()) : 1;
   task.episodes = (request.episodes.count + task.copies - 1) / task.copies * task.copies;
   task.steps = request.episodes.steps;
+  if (request.episodes.scenarios &&
+      !rollout::draws_all_of(*problem.contents().model, *request.episodes.scenarios))
+    task.only_scenarios = request.episodes.count;
   task.rollout = [&loop, request](std::span<const double> parameters, const training::Batch& batch) {
     return loop.run(parameters, request_for(request, batch));
   };

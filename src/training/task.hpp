@@ -41,7 +41,10 @@ struct Task {
   std::vector<Requirement> requirements;
   std::int64_t episodes = 0;  // in each rollout of the paper's methods
   std::int64_t steps = 0;     // in an episode, at most
-  std::int64_t copies = 1;    // a batch is a multiple of this
+  // The number of scenarios, if they give what the plant does not draw. Its own episodes are then not like
+  // them.
+  std::optional<std::int64_t> only_scenarios;
+  std::int64_t copies = 1;  // a batch is a multiple of this
 
   // The closed loop. Equal arguments must give equal bits. May throw ComputationError.
   std::function<Evaluation(std::span<const double> parameters, const Batch&)> rollout;

@@ -284,3 +284,25 @@ def test_update_does_not_break_one_requirement_to_mend_another(tmp_path):
     result = update_from(linear(below=BELOW, high={"mean": "x", "min": 0.95}), 0.22, tmp_path)
     assert result.requirements["high"].verdict == "broken"
     assert result.parameters["back_off"] > back_off_for(0.05) and result.predicted_values["below"] <= 0.05
+
+
+def test_scenarios_that_the_plant_cannot_draw_are_kept_to_and_confirm_nothing(tmp_path):
+    episodes, steps = np.indices((300, 21))
+    noise = np.random.default_rng(0).normal(0, SIGMA, episodes.shape)
+    rows = np.column_stack([episodes.ravel(), steps.ravel(), noise.ravel()])
+    np.savetxt(tmp_path / "past.csv", rows, delimiter=",", header="episode,step,noise(x)", comments="")
+    result = gnmpc.train(linear({"plant.noise.x": 0}, below=BELOW), scenarios=tmp_path / "past.csv")
+    assert result.requirements["below"].verdict == "undecided" and 0.02 < true_share(result) < 0.05
+    assert any("there are no fresh episodes" in warning for warning in result.warnings)
+    assert gnmpc.train(linear(below=BELOW), scenarios=tmp_path / "past.csv").requirements["below"].met
+
+
+def test_a_narrow_conflict_gets_the_episodes_that_show_it():
+    """The rule needs a back-off of 0.162, and the mean allows 0.152."""
+    result = gnmpc.train(linear(below=BELOW, high={"mean": "x", "min": 20 / 21 * 0.848}))
+    assert result.stop_reason == "infeasible" and "'below' and 'high' conflict" in result.stop_message
+
+
+def test_a_blind_gradient_is_not_blamed_on_the_plant():
+    result = gnmpc.train(linear({"parameters.back_off": -1000}, below=BELOW), search=False)
+    assert result.failed and "'below' does not respond to the parameters here" in result.stop_message

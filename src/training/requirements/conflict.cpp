@@ -28,6 +28,12 @@ bool opposes(const Candidate& best, std::size_t one, std::size_t other) {
          std::min(first_pull, second_pull) > 0.01 * std::max(first_pull, second_pull);
 }
 
+// An inactive constraint still has a slope of about 1e-13, through the solver's barrier.
+bool responds(const Candidate& best, std::size_t k) {
+  return reach_of(best.requirements[k].gradient, best.metric) >
+         1e-9 * yardstick_of(best.requirements[k], best.metric);
+}
+
 // The parameters that are at a bound beyond which the requirement would gain.
 std::vector<std::string> held_parameters(const Run& run, const Linearised& requirement) {
   const Candidate& best = *run.state.best;
@@ -62,6 +68,12 @@ std::string describe_conflicts(const Run& run) {
     } else if (!held.empty()) {
       text +=
           fmt::format(" {} conflicts with the `min` or `max` of {}.", quoted_list(names), quoted_list(held));
+    } else if (run.state.searches == 0 && !responds(best, k)) {
+      text += fmt::format(
+          " {} does not respond to the parameters here, as when an input is saturated or a back-off's "
+          "constraint is not "
+          "active. Other starting values may do better.",
+          quoted_list(names));
     } else {
       text += fmt::format(
           " {} conflicts with the plant itself, or with the controller's form: no change of the parameters "

@@ -147,6 +147,20 @@ ScaledProgram scale_program(const StepProblem& problem, double radius, double un
   return program;
 }
 
+// A requirement with a small multiplier is held at its limit too, as long as that takes no more than a short
+// step.
+double pull_to_limit(const Matrix& curvature, std::span<const double> gradient, double multiplier,
+                     std::span<const double> metric) {
+  constexpr double kShortStep = 0.3;
+  const double reach = reach_of(gradient, metric);
+  if (multiplier == 0 || reach == 0) return 0;
+  std::vector<double> unit_step(metric.size());
+  for (std::size_t i = 0; i < metric.size(); ++i) unit_step[i] = gradient[i] / metric[i] / metric[i] / reach;
+  double bend = 0;
+  for (std::size_t i = 0; i < metric.size(); ++i) bend -= unit_step[i] * dot(row_of(curvature, i), unit_step);
+  return std::max(multiplier, kShortStep * bend / reach);
+}
+
 }  // namespace
 
 double yardstick_of(const Linearised& requirement, std::span<const double> metric) {
@@ -201,11 +215,13 @@ StepProblem correction_problem(std::vector<Linearised> requirements, std::span<c
   for (std::size_t k = 0; k < requirements.size(); ++k) {
     requirements[k].curvature = {};
     added += multipliers[k] * reach_of(requirements[k].gradient, metric);
-    for (std::size_t i = 0; i < size; ++i)
-      problem.gradient[i] += multipliers[k] * requirements[k].gradient[i];
   }
   for (std::size_t i = 0; i < size; ++i)
     problem.curvature(i, i) -= (added > 0 ? added : 1) * metric[i] * metric[i];
+  for (std::size_t k = 0; k < requirements.size(); ++k) {
+    const double pull = pull_to_limit(problem.curvature, requirements[k].gradient, multipliers[k], metric);
+    for (std::size_t i = 0; i < size; ++i) problem.gradient[i] += pull * requirements[k].gradient[i];
+  }
   problem.requirements = std::move(requirements);
   problem.metric = std::move(metric);
   problem.room = std::move(room);

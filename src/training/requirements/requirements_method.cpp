@@ -17,6 +17,17 @@ namespace {
 
 using Phase = State::Phase;
 
+void withhold_confirmation(JudgedRequirement& judged) {
+  if (judged.verdict == JudgedRequirement::Verdict::kBroken) return;
+  judged.verdict = JudgedRequirement::Verdict::kUndecided;
+  judged.met = false;
+  judged.message = fmt::format(
+      "the requirement '{}' is not confirmed: the scenarios give values that the plant does not draw, so "
+      "there are no "
+      "fresh episodes. Judge it on other scenarios with `gnmpc evaluate --scenarios`",
+      judged.name);
+}
+
 // Climbs, searches where a climb is not to be trusted, trims the best result, and judges it.
 class RequirementsMethod : public Method {
  public:
@@ -69,10 +80,12 @@ class RequirementsMethod : public Method {
     const std::int64_t episodes =
         run_.whole(std::min(run_.task.settings.is_black_box() ? 1 : kShortLook, most_to_judge(run_)));
     Evaluation sample;
-    return judge_at(
-        run_.progress.history[run_.progress.chosen_row].parameters,
-        {.series = kVerdictSeries, .first = 2 * most_to_judge(run_), .count = episodes, .drawn = true},
-        rollout::kWholeRisk, std::nullopt, sample);
+    return judge_at(run_.progress.history[run_.progress.chosen_row].parameters,
+                    {.series = kVerdictSeries,
+                     .first = 2 * most_to_judge(run_),
+                     .count = episodes,
+                     .drawn = !run_.task.only_scenarios},
+                    rollout::kWholeRisk, std::nullopt, sample);
   }
 
  private:
@@ -170,7 +183,7 @@ class RequirementsMethod : public Method {
                       .count = trim.next_episodes,
                       .margins = !is_second && 3 * trim.next_episodes <= 2 * most_to_judge(run_) &&
                                  trim.next_episodes <= largest_round(run_),
-                      .drawn = true};
+                      .drawn = !run_.task.only_scenarios};
     Evaluation sample;
     state_.verdicts =
         judge_at(point, batch, is_second ? kSecondRisk : kFirstRisk, most_to_judge(run_), sample);
@@ -196,7 +209,9 @@ class RequirementsMethod : public Method {
     std::vector<JudgedRequirement> verdicts;
     for (std::size_t k = 0; const Requirement& requirement : run_.task.requirements) {
       if (trouble.empty()) {
-        verdicts.push_back(rollout::judge(requirement, (*sample.samples)[k], risk, budget));
+        verdicts.push_back(rollout::judge(requirement, (*sample.samples)[k], risk,
+                                          run_.task.only_scenarios ? std::nullopt : budget));
+        if (run_.task.only_scenarios) withhold_confirmation(verdicts.back());
       } else {
         JudgedRequirement& unknown = verdicts.emplace_back(JudgedRequirement{requirement});
         unknown.value = unknown.lower_bound = unknown.upper_bound = std::nan("");

@@ -66,6 +66,7 @@ Batch Run::batch_for(std::size_t row, std::int64_t episodes, std::vector<rollout
 void Run::repeat_current() {
   const Position& at = state.position;
   current = ledger.roll_out(state.climb.point, batch_for(at.row, at.episodes, at.bands, at.damping));
+  state.position.exact = current.samples->front().exact;
 }
 
 // A black box chooses its bands afterwards, and so needs no first look at its margins.

@@ -48,10 +48,18 @@ bool is_worth_judging(const Run& run, std::size_t k, double risk, std::int64_t m
            rollout::episodes_to_confirm(requirement.limit, risk) <= static_cast<double>(most)));
 }
 
+// A violation of four standard errors is shown 49 times in 50.
+bool could_refute(const Gauge& gauge, double level, std::int64_t episodes) {
+  const double error = gauge.standard_error(level) *
+                       std::sqrt(static_cast<double>(gauge.episodes()) / static_cast<double>(episodes));
+  return gauge.value(level) > 4 * error || gauge.value(level) < -4 * gauge.standard_error(level);
+}
+
 bool is_large_enough(const Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
   const Candidate& best = *run.state.best;
   double cost = 0;
   for (std::size_t k = 0; k < gauges.size(); ++k) {
+    if (best.unmet[k] && !could_refute(gauges[k], level_of(run.task, k), sizes.verdict)) return false;
     if (!is_worth_judging(run, k, sizes.risk, most_to_judge(run))) continue;
     if (!is_worth_judging(run, k, sizes.risk, sizes.verdict)) return false;
     const Requirement& requirement = run.task.requirements[k];
@@ -129,11 +137,13 @@ bool correct(Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
   for (std::size_t k = 0; k < gauges.size(); ++k) {
     Trimmed& trimmed = trim.requirements[k];
     trimmed.shift = step.shifts[k];
-    const bool binds = step.multipliers[k] > 0 && !best.unmet[k];
+    const bool binds = (step.multipliers[k] > 0 || multipliers[k] > 0) && !best.unmet[k];
     if (binds && std::abs(trimmed.shift) > kShortMove * trimmed.standard_error + tolerances[k])
       is_short = false;
     if (in_conflict || run.state.jumps || !step.meets_all()) continue;
-    const double multiplier = multipliers[k] > 0 ? multipliers[k] : step.multipliers[k];
+    // One that binds only by the margin of its aim has no multiplier of the climb's.
+    const double multiplier =
+        step.multipliers[k] > 0 && multipliers[k] > 0 ? multipliers[k] : step.multipliers[k];
     const Requirement& requirement = run.task.requirements[k];
     if (!requirement.is_share() || multiplier == 0) {
       trimmed.price = multiplier;
@@ -142,8 +152,7 @@ bool correct(Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
     }
   }
   // Without noise, the verdict is taken where the last round was.
-  const bool moves = std::ranges::any_of(step.multipliers, [](double multiplier) { return multiplier > 0; });
-  if (moves && !(exact && is_short)) trim.point = step_within(run.task.parameters, trim.point, step.step);
+  if (!(exact && is_short)) trim.point = step_within(run.task.parameters, trim.point, step.step);
   return is_short;
 }
 
@@ -164,10 +173,13 @@ void end_trim(Run& run, std::int64_t episodes) {
 }  // namespace
 
 std::int64_t largest_round(const Run& run) {
-  return kMostMargins / (run.task.steps * std::ssize(run.task.requirements));
+  const std::int64_t fitting = kMostMargins / (run.task.steps * std::ssize(run.task.requirements));
+  return std::min(fitting, run.task.only_scenarios.value_or(fitting));
 }
 
-std::int64_t most_to_judge(const Run& run) { return run.task.settings.judging_budget(); }
+std::int64_t most_to_judge(const Run& run) {
+  return run.task.only_scenarios.value_or(run.task.settings.judging_budget());
+}
 
 void begin_trim(Run& run) {
   State& state = run.state;
@@ -176,7 +188,7 @@ void begin_trim(Run& run) {
                 .requirements = std::vector<Trimmed>(run.task.requirements.size())};
   const std::int64_t left = std::min(run.left_to_trim(), largest_round(run));
   const std::int64_t first =
-      left < 2 * kFirstRound ? left : std::clamp(state.position.episodes / 2, kFirstRound, left / 2);
+      left < 2 * kFirstRound ? left : std::clamp(state.position.episodes, kFirstRound, left / 2);
   state.trim.next_episodes =
       state.position.exact ? std::min<std::int64_t>(left, 1) : first / run.task.copies * run.task.copies;
   if (state.trim.next_episodes < (state.position.exact ? 1 : 4))
@@ -188,8 +200,10 @@ void trim_on(Run& run) {
   Trim& trim = state.trim;
   Evaluation batch;
   try {
-    batch = run.task.rollout(
-        trim.point, {.series = kTrimSeries, .count = trim.next_episodes, .margins = true, .drawn = true});
+    batch = run.task.rollout(trim.point, {.series = kTrimSeries,
+                                          .count = trim.next_episodes,
+                                          .margins = true,
+                                          .drawn = !run.task.only_scenarios});
     state.episodes += trim.next_episodes;
   } catch (const Error&) {
     batch.returns.clear();
@@ -211,30 +225,38 @@ void trim_on(Run& run) {
   ++trim.rounds;
   // A round that is only a little larger than the last is not worth its episodes.
   const bool is_final_size = 4 * trim.episodes >= 3 * sizes.trim;
-  const bool leaves_room = run.left_to_trim() >= kRoundGrowth * trim.episodes + sizes.trim;
-  const std::int64_t wanted = is_final_size              ? trim.episodes
-                              : is_short || !leaves_room ? sizes.trim
-                                                         : std::min(kRoundGrowth * trim.episodes, sizes.trim);
+  // One in between costs little if the last is much larger, and spares that a long move.
+  const std::int64_t between = kRoundGrowth * trim.episodes;
+  const bool goes_between = (!is_short || kRoundGrowth * between < sizes.trim) && between < sizes.trim &&
+                            4 * (run.left_to_trim() - between) >= 3 * sizes.trim;
+  const std::int64_t wanted = is_final_size ? trim.episodes : goes_between ? between : sizes.trim;
   trim.next_episodes = std::max(trim.episodes, wanted / run.task.copies * run.task.copies);
   if ((is_short && (is_final_size || all_are_slack(run))) || trim.rounds == kMostRounds ||
       trim.next_episodes > run.left_to_trim())
     end_trim(run, sizes.verdict);
 }
 
+// What cannot be met gets a much larger second sample, since no correction will decide it.
 bool trim_again(Run& run, const Evaluation& judged) {
   Trim& trim = run.state.trim;
   const std::int64_t done = std::ssize(judged.returns);
-  const Sizes sizes{std::min(2 * done, most_to_judge(run) - done), done, kSecondRisk, true};
-  if (trim.judged > 0 || run.state.position.exact || 2 * sizes.verdict < done ||
-      judged.samples->front().margins.empty())
-    return false;
-  bool has_a_chance = false;
+  const std::int64_t left = most_to_judge(run) - done;
+  if (trim.judged > 0 || run.state.position.exact || 2 * left < done) return false;
+  bool may_be_mended = false;
+  bool may_be_refuted = false;
   for (std::size_t k = 0; k < run.state.verdicts.size(); ++k) {
-    has_a_chance = has_a_chance || (!run.state.verdicts[k].met && !(*judged.samples)[k].estimated &&
-                                    is_worth_judging(run, k, kSecondRisk, sizes.verdict));
+    const JudgedRequirement& verdict = run.state.verdicts[k];
+    const rollout::RequirementSample& sample = (*judged.samples)[k];
+    if (verdict.met || sample.estimated) continue;
+    may_be_mended = may_be_mended || (!sample.margins.empty() &&
+                                      is_worth_judging(run, k, kSecondRisk, std::min(2 * done, left)));
+    may_be_refuted = may_be_refuted ||
+                     (run.state.best->unmet[k] && verdict.verdict == JudgedRequirement::Verdict::kUndecided);
   }
-  if (!has_a_chance) return false;
-  correct(run, gauges_of(run.task, judged), sizes);
+  if (!may_be_mended && !may_be_refuted) return false;
+  const Sizes sizes{std::min((may_be_refuted ? kRoundGrowth * kRoundGrowth : 2) * done, left), done,
+                    kSecondRisk, true};
+  if (may_be_mended) correct(run, gauges_of(run.task, judged), sizes);
   trim.judged = done;
   end_trim(run, sizes.verdict);
   return true;
