@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "gnmpc/error.hpp"
 #include "problem/text/spelling.hpp"
@@ -75,6 +76,10 @@ Tradeoff tradeoff(const Problem& problem, const TradeoffOptions& options) {
 
   TrainOptions training = options.training;
   training.runs_directory.clear();
+  std::set<std::string> said;
+  training.warn = [&said, &warn = options.training.warn](const std::string& warning) {
+    if (warn && said.insert(warning).second) warn(warning);
+  };
   for (const double limit : limits_to_try(found.requirement, options.limits)) {
     if (!folder.empty()) training.run_folder = folder / fmt::format("limit_{}", limit);
     if (training.notify)

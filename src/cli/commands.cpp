@@ -75,7 +75,10 @@ std::vector<double> given_parameters(const Arguments& arguments, const Problem& 
   std::error_code ignored;
   const bool list =
       is_number(text) || (text.find(',') != std::string::npos && !std::filesystem::exists(text, ignored));
-  return list ? parse_numbers(text, "--parameters") : read_parameters(problem, text);
+  if (list) return parse_numbers(text, "--parameters");
+  const bool is_run_folder =
+      std::filesystem::exists(std::filesystem::path(text) / "parameters.toml", ignored);
+  return read_parameters(problem, is_run_folder ? text + "/parameters.toml" : text);
 }
 
 std::string solve_command(const Arguments& arguments) {

@@ -32,7 +32,9 @@ std::vector<double> parse_numbers(std::string_view list, std::string_view flag) 
     const std::string_view entry = list.substr(begin, list.find(',', begin) - begin);
     const std::optional<double> number = to_number(entry);
     if (!number) {
-      throw InputError(fmt::format("{}: '{}' is not a number; write the list as in 1,-2.5,3e4", flag, entry));
+      throw InputError(
+          fmt::format("{}: '{}' is not a number; {}", flag, entry,
+                      entry.ends_with('%') ? "1% is written 0.01" : "write the list as in 1,-2.5,3e4"));
     }
     numbers.push_back(*number);
     begin += entry.size() + 1;

@@ -8,6 +8,7 @@
 
 #include "deploy/controller_source.hpp"
 #include "expression/program.hpp"
+#include "problem/report_table.hpp"
 #include "runtime/transcription/signals.hpp"
 #include "runtime/transcription/typical_sizes.hpp"
 
@@ -188,7 +189,7 @@ cmake -B build && cmake --build build && build/{name}_example
 
 Or without CMake: `c++ -std=c++20 -O2 -c {name}.cpp && cc {name}_example.c {name}.o -lm`. Flags for your CPU,
 such as `-march=native`, make it faster. `{name}.h` describes the functions. Call `{name}_step` every {sample_time}
-units of the model's time. A `prev(u)` is the input that was applied one step earlier, and a `delay(u, n)` that
+{time_unit}. A `prev(u)` is the input that was applied one step earlier, and a `delay(u, n)` that
 of n steps earlier; {supplier}.
 {tables})";
 
@@ -283,6 +284,8 @@ std::vector<File> exported_files(const problem::Model& model, std::span<const do
         fmt::arg("states", model.controller_states()), fmt::arg("inputs", model.inputs.size()),
         fmt::arg("parameters", parameters.size()), fmt::arg("signals", model.signals.size()),
         fmt::arg("horizon", model.mpc ? model.mpc->horizon : 0), fmt::arg("sample_time", model.sample_time),
+        fmt::arg("time_unit",
+                 model.report->time_unit.empty() ? "units of the model's time" : model.report->time_unit),
         fmt::arg("example", example), fmt::arg("measurements", model.measurements.size()),
         fmt::arg("given", observed ? "measurements" : "state"),
         fmt::arg("given_count", observed ? "MEASUREMENTS" : "STATES"),

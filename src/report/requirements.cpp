@@ -21,7 +21,7 @@ std::string requirement_figure(const Requirement& requirement, double value, dou
 std::string requirement_wording(const Requirement& requirement) {
   const std::string limit = requirement_figure(requirement, requirement.limit);
   if (requirement.is_share())
-    return fmt::format("{} may fail in {} of the {}", requirement.formula, limit,
+    return fmt::format("{} must hold in all but {} of the {}", requirement.formula, limit,
                        to_string(requirement.kind));
   return fmt::format("the mean of {} must be at {} {}", requirement.formula,
                      requirement.is_minimum ? "least" : "most", limit);
@@ -35,28 +35,32 @@ std::string finding_of(const JudgedRequirement& judged) {
   const auto figure = [&](double value) {
     return value == 0 ? requirement_figure(judged, 0) : requirement_figure(judged, value, error);
   };
-  const std::string found =
-      fmt::format(fmt::runtime(judged.is_share() ? "it fails in {}" : "it is {}"), figure(judged.value));
+  const std::string found = judged.is_share() ? fmt::format("it fails in {} of the {}", figure(judged.value),
+                                                            to_string(judged.kind))
+                                              : fmt::format("it is {}", figure(judged.value));
   if (width == 0) return found;
-  const std::string sample = fmt::format("on {}", counted(judged.episodes, "episode"));
-  if (judged.verdict == JudgedRequirement::Verdict::kUndecided)
-    return fmt::format("{} {}, and may be anywhere from {} to {}", found, sample, figure(judged.lower_bound),
-                       figure(judged.upper_bound));
+  const std::string sample = counted(judged.episodes, "episode");
+  if (judged.verdict == JudgedRequirement::Verdict::kUndecided) {
+    return fmt::format("{}. For all that {} show, it may be anywhere from {} to {}", found, sample,
+                       figure(judged.lower_bound), figure(judged.upper_bound));
+  }
   const bool is_upper = judged.met != judged.is_minimum;
-  return fmt::format("{} {}, and with {:.0f}% confidence {} {}", found, sample,
-                     100 * JudgedRequirement::kConfidence, is_upper ? "at most" : "at least",
+  return fmt::format("{}. With {:.0f}% confidence from {}, it is {} {}", found,
+                     100 * JudgedRequirement::kConfidence, sample, is_upper ? "at most" : "at least",
                      figure(is_upper ? judged.upper_bound : judged.lower_bound));
 }
 
 // A tenth is near enough for the rate to hold.
 std::string price_sentence(const JudgedRequirement& judged) {
   if (!judged.price) return "";
-  if (*judged.price == 0) return "It costs nothing: a slightly looser limit would not improve the return.";
+  if (*judged.price == 0) return "It costs nothing: a slightly looser limit would be no better.";
   const double change = judged.limit != 0 ? 0.1 * std::abs(judged.limit) : 0;
   if (change == 0)
-    return fmt::format("Its price: loosening the limit improves the return at a rate of about {} per unit.",
-                       significant(*judged.price, 2));
-  return fmt::format("Its price: a limit of {} would improve the return by about {} per episode.",
+    return fmt::format(
+        "Its price: for each unit by which the limit is loosened, the result would be better by about {} per "
+        "episode.",
+        significant(*judged.price, 2));
+  return fmt::format("Its price: with a limit of {}, the result would be better by about {} per episode.",
                      requirement_figure(judged, judged.limit + (judged.is_minimum ? -change : change)),
                      significant(*judged.price * change, 2));
 }

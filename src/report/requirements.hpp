@@ -14,7 +14,7 @@ namespace gnmpc::reports {
 // written.
 std::string requirement_figure(const Requirement& requirement, double value, double standard_error = 0);
 
-// "TR <= 135 may fail in 1% of the steps".
+// "TR <= 135 must hold in all but 1% of the steps".
 std::string requirement_wording(const Requirement& requirement);
 
 // What was found, and the bound that the verdict rests on.

@@ -123,6 +123,7 @@ void visit_fields(MaybeConst<RunRecord> auto& record, const auto& visit) {
   visit({"before", Field::kSinceFormat2}, record.evidence.summaries[0]);
   visit({"after", Field::kSinceFormat2}, record.evidence.summaries[1]);
   visit({"measured_worth", Field::kSinceFormat2}, record.evidence.worths);
+  visit({"stop_reason", Field::kSinceFormat2}, record.result.stop_reason);
   visit({"requirements", Field::kSinceFormat2}, record.result.requirements);
   visit({"retest_source", Field::kSinceFormat2}, record.evidence.retest_source);
 }

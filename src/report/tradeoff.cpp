@@ -42,12 +42,22 @@ std::vector<Row> tradeoff_rows(const Tradeoff& tradeoff) {
 }
 
 std::string basis_of(const Tradeoff& tradeoff) {
-  return tradeoff.common_episodes > 0
-             ? fmt::format(
-                   "Each limit has its own training. All results ran the same {}, so their differences are "
-                   "surer than their level.",
-                   counted(tradeoff.common_episodes, "fresh episode"))
-             : "Each limit has its own training, and its result ran its own episodes.";
+  std::string text = tradeoff.common_episodes > 0
+                         ? fmt::format(
+                               "Each limit has its own training. All results ran the same {}, so their "
+                               "differences are surer than their level.",
+                               counted(tradeoff.common_episodes, "fresh episode"))
+                         : "Each limit has its own training, and its result ran its own episodes.";
+  for (const TradeoffPoint& point : tradeoff.points) {
+    if (point.stop_reason == StopReason::kConverged || point.stop_reason == StopReason::kIterations ||
+        point.stop_reason == StopReason::kInfeasible)
+      continue;
+    text += fmt::format(
+        " The training for {} {}, so that limit may allow better.",
+        requirement_figure(tradeoff.requirement, point.limit),
+        point.stop_reason == StopReason::kBudget ? "used up its budget" : "ended without converging");
+  }
+  return text;
 }
 
 }  // namespace

@@ -111,3 +111,8 @@ def test_the_stub_lists_what_the_extension_has() -> None:
     owners = [_core, _core.Problem, _core.Controller, _core.Simulator]
     bound = {name for owner in owners for name in vars(owner) if not name.startswith("_")}
     assert set(re.findall(r"(?:def|class) ([A-Za-z]\w*)", stub)) == bound
+
+
+def test_a_key_of_training_at_the_top_is_sent_to_its_table():
+    with pytest.raises(gnmpc.InputError, match=r"write training\.max_episodes"):
+        gnmpc.example("scalar", {"max_episodes": 100})

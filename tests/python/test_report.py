@@ -76,7 +76,7 @@ def test_it_opens_with_the_verdict_and_has_every_part(tmp_path, reactor):
         "time in h",
         "TR: overshoot",
         "F: travel",
-        "What the cost is made of",
+        "Totals of an episode",
         "discounted by 0.99 per step. Each",
         "Limits that were broken",
         "Which parameters matter",

@@ -97,6 +97,7 @@ def test_a_formula_without_a_value_is_an_error():
         ('{ rule = "x <= 1", steps = 0.1, episodes = 0.1 }', "has both"),
         ('{ rule = "x <= 1", step = 0.1 }', "did you mean 'steps'"),
         ('{ rule = "x <= 1", steps = 1 }', "1% is written 0.01"),
+        ('{ rule = "x <= 1", steps = "2%" }', "1% is written 0.01"),
         ('{ rule = "x <= 1", steps = -0.1 }', "from 0 to below 1"),
         ('{ rule = "x <= 1", max = 0.1 }', "`max` does not go with `rule`"),
         ('{ rule = "x == 1", steps = 0.1 }', "must compare two sides"),

@@ -21,6 +21,7 @@ namespace {
 // A misspelt table would otherwise show up as the names that go missing with it.
 void check_sections(const Value& root) {
   check_format(root);
+  refuse_stray_training_keys(root);
   check_keys(root, {"format", "extends",   "sample_time",  "states",      "inputs",    "parameters",
                     "define", "ode",       "next",         "signals",     "plant",     "mpc",
                     "policy", "training",  "measurements", "observer",    "time_unit", "log",

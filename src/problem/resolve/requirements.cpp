@@ -75,6 +75,7 @@ class MarginFinder {
 // A number, or an expression of the numbers in [define].
 double read_limit_of_requirement(Draft& draft, const Value& limit) {
   if (!limit.is_string()) return read_finite(limit);
+  if (limit.text.ends_with('%')) reject(limit, "a number", "1% is written 0.01");
   const std::optional<double> number =
       draft.facts.value(evaluate(draft, limit, kRequirement, {}).elements.front());
   if (!number) reject(limit, "a fixed number", "a limit that moves belongs in the rule or the expression");

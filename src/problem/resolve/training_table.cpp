@@ -55,7 +55,24 @@ void read_trained(const Value* names, Model& model) {
   }
 }
 
+// A file that extends another and names its own method cannot take back the other's sizes, so they earn no
+// warning.
+bool is_left_from_another_method(const Value& table, const Value& entry, const std::string& file) {
+  const Value* method = table.find("method");
+  return method != nullptr && method->place.origin->name == file && entry.place.origin->is_file &&
+         entry.place.origin->name != file && (entry.key == "episodes" || entry.key == "iterations");
+}
+
 }  // namespace
+
+void refuse_stray_training_keys(const Value& root) {
+  for (const char* key : {"method", "iterations", "episodes", "steps", "discount", "seed", "learning_rate",
+                          "max_episodes", "validation_episodes", "judging_episodes"}) {
+    if (const Value* value = root.find(key))
+      fail_at(value->key_place, fmt::format("unknown key '{}': it belongs in [training]", key),
+              fmt::format("with --set, write training.{}", key));
+  }
+}
 
 void read_training(const Value& table, Model& model) {
   check_keys(table, {"method",          "iterations",    "episodes",
@@ -65,7 +82,9 @@ void read_training(const Value& table, Model& model) {
                      "exact_curvature", "damping",       "validation_episodes",
                      "max_episodes",    "parameters",    "estimator",
                      "exploration",     "search",        "judging_episodes"});
-  for (const Value& entry : table.items) model.training_keys.push_back(entry.key);
+  for (const Value& entry : table.items) {
+    if (!is_left_from_another_method(table, entry, model.name)) model.training_keys.push_back(entry.key);
+  }
   TrainingSettings& settings = model.training;
   settings.hidden_plant = model.plant.black_box;
   if (model.plant.black_box) settings.validation_episodes = 0;

@@ -51,7 +51,7 @@ Html responses_html(const RunRecord& run) {
     };
     add("overshoot", overshoot_text);
     add("settling time", [&run](const Response& one) { return settling_text(one, run); });
-    add("steps that settled",
+    add("set-point changes that settled",
         [](const Response& one) { return fmt::format("{} of {}", one.settled, one.steps); });
     add("offset", [](const Response& one) {
       return one.offset ? amount_text(*one.offset, one.unit) : why_no_step(one);
@@ -115,8 +115,7 @@ Html totals_section(const RunRecord& run) {
                                  discounting, run.evidence.source);
   if (!after.totals.back().paired_error)
     note += " The parts are of the states as the controller knew them, so they need not add up to the whole.";
-  return element("section",
-                 element("h2", "What " + whole + " is made of") + table_html(rows) + note_html(note));
+  return element("section", element("h2", "Totals of an episode") + table_html(rows) + note_html(note));
 }
 
 }  // namespace gnmpc::reports

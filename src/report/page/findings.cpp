@@ -14,7 +14,8 @@ Html violations_section(const RunRecord& run) {
   const auto before = [&evidence](std::string text) {
     return evidence.loops[0].empty() ? "unknown" : std::move(text);
   };
-  std::vector<Row> rows = {{"limit", "time before", "time after", "worst before", "worst after"}};
+  std::vector<Row> rows = {
+      {"limit", "time before", "time after", "worst excess before", "worst excess after"}};
   for (const auto& [name, unit, share, worst] : evidence.violations) {
     rows.push_back({name, before(percent(share[0])), percent(share[1]), before(amount_text(worst[0], unit)),
                     amount_text(worst[1], unit)});

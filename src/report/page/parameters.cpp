@@ -36,7 +36,7 @@ Html blocks_html(const Evidence& evidence) {
   return table_html(rows) + element("h3", "Entry by entry");
 }
 
-Html explanation_html(const Evidence& evidence) {
+Html explanation_html(const Evidence& evidence, bool has_requirements) {
   Html notes;
   if (!evidence.worths.empty()) {
     notes += note_html(
@@ -46,6 +46,10 @@ Html explanation_html(const Evidence& evidence) {
         ". Parameters act together, so their worths "
         "do not add up to the improvement.");
   }
+  if (!evidence.worths.empty() && has_requirements)
+    notes += note_html(
+        "Worth leaves the requirements out. So it is negative for a parameter that gives up return to keep "
+        "one.");
   if (!evidence.effects.empty())
     notes += note_html("Independent effect: near 0%, other parameters can do the same job.");
   return notes;
@@ -91,7 +95,7 @@ Html effects_section(const RunRecord& run) {
   return element(
       "section",
       element("h2", "Which parameters matter") + blocks_html(evidence) + table_html(rows) +
-          explanation_html(evidence) +
+          explanation_html(evidence, !run.layout.requirements.empty()) +
           (unmeasured ? note_html("What each change is worth was not measured. That takes runs of the "
                                   "problem's own plant when the report is written.")
                       : Html()) +

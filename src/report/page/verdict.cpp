@@ -22,7 +22,9 @@ std::string headline(const RunRecord& run, const Verdict& verdict) {
   if (run.result.history[run.result.chosen_row].parameters == run.result.history.front().parameters)
     return "The parameters are as they were";
   if (verdict.from_one_episode) return "One episode cannot tell an improvement from chance";
-  if (any_broken(run.result.requirements)) return "The return of the nearest controller";
+  if (any_broken(run.result.requirements))
+    return run.result.stop_reason == StopReason::kInfeasible ? "What conflicts, and the nearest controller"
+                                                             : "Where training ended";
   if (verdict.better()) return "Training improved the controller";
   if (verdict.worse() && start_broke_a_requirement(run.result))
     return "What keeping to the requirements costs";
