@@ -146,7 +146,7 @@ def _against_sweep(lab: Lab, example: str) -> tuple[object, ...]:
         lowest = min(_meeting(sweep))
         add((lowest + max(exponent for exponent in sweep if exponent < lowest)) / 2)
 
-    ours = [_trained(lab, f"{example} seed={seed}", problem, problem, episodes, seed) for seed in range(3)]
+    ours = [_trained(lab, f"{example} seed={seed}", problem, problem, episodes, seed) for seed in range(5)]
     returns = [float(one.returns[0]) for one in ours]
     return (
         example,

@@ -8,15 +8,10 @@
 #include "training/auto/reach.hpp"
 #include "training/ledger.hpp"
 #include "training/requirements/from_log.hpp"
+#include "training/vectors.hpp"
 
 namespace gnmpc::training {
 namespace {
-
-std::vector<double> difference(std::span<const double> to, std::span<const double> from) {
-  std::vector<double> step(to.size());
-  std::ranges::transform(to, from, step.begin(), std::minus{});
-  return step;
-}
 
 // The step that the log tests is the one that was taken, which need not be the one that was proposed.
 void take_in(const Task& task, Progress& progress, Climb& climb, const std::vector<double>& ran,

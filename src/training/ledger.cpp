@@ -36,7 +36,7 @@ Evaluation Ledger::roll_out(const std::vector<double>& point, const Batch& batch
   ignore_fixed_parameters(task_.parameters, evaluation);
   // Parameters that are only being tried out may fail as they like.
   const bool searching = (progress_.automatic && !progress_.automatic->attempt.holds_lead) ||
-                         (progress_.constrained && progress_.constrained->searches > 0);
+                         (progress_.constrained && progress_.constrained->is_exploring());
   if (!evaluation.failures.empty() && !searching) {
     result_.failures = evaluation.failures;
     result_.failure_parameters = point;

@@ -158,13 +158,14 @@ def test_a_black_box_is_trained_through_the_model():
 
 
 @pytest.mark.parametrize("method", ["auto", "gauss-newton"])
-def test_requirements_in_conflict_are_named_and_the_result_lies_between_them(method):
+def test_requirements_in_conflict_are_named_and_one_of_them_is_kept(method):
     problem = linear(below=BELOW, high={"mean": "x", "min": 0.9}, idle={"rule": "x <= 3", "steps": 0.1})
     result = gnmpc.train(problem, method=method, iterations=15)
     assert (result.stop_reason, result.failed) == ("infeasible", True)
     assert "'below' and 'high' conflict" in result.stop_message and "idle" not in result.stop_message
-    assert 1 - 0.9 * 21 / 20 < result.parameters["back_off"] < back_off_for(0.05)
-    assert [one.verdict for one in result.requirements.values()] == ["broken", "broken", "met"]
+    limits = np.array([1 - 0.9 * 21 / 20, back_off_for(0.05)])
+    assert abs(result.parameters["back_off"] - limits).min() < 0.01
+    assert sorted(one.verdict for one in result.requirements.values()) == ["broken", "met", "met"]
 
 
 def test_a_bound_in_the_way_is_named():
@@ -233,7 +234,7 @@ def test_the_command_lines_exit_code_follows_the_verdict(program, tmp_path):
     code, below, errors = run("train", 0.1, "--set", "plant.initial.x=2", "--set", "training.search=false")
     assert (code, below["verdict"]) == (1, "broken") and "cannot all be met" in errors
     assert run("evaluate", 0.1)[0] == 1
-    assert run("evaluate", 0.1, "--parameters", "0.5")[0] == 0
+    assert run("evaluate", 0.1, "--parameters", "runs/back_off")[0] == 0
 
 
 def test_the_trade_off_follows_the_closed_form(tmp_path):
@@ -306,3 +307,43 @@ def test_a_narrow_conflict_gets_the_episodes_that_show_it():
 def test_a_blind_gradient_is_not_blamed_on_the_plant():
     result = gnmpc.train(linear({"parameters.back_off": -1000}, below=BELOW), search=False)
     assert result.failed and "'below' does not respond to the parameters here" in result.stop_message
+
+
+def test_a_conflict_that_the_budget_cuts_short_still_ends_near_one_of_them():
+    problem = gnmpc.example("building-requirements", {"requirements.thrift": {"mean": "heat", "max": 3.5}})
+    result = gnmpc.train(problem, max_episodes=3000, validation_episodes=0)
+    assert result.failed and not [warning for warning in result.warnings if "does not use" in warning]
+    assert min(one.value / one.limit for one in result.requirements.values()) < 1.01
+    assert all(one.price is None for one in result.requirements.values())
+
+
+@pytest.mark.parametrize("method", ["auto", "gauss-newton"])
+@pytest.mark.parametrize("noise", ["0", '"normal(0, 0.002)"'])
+def test_a_transient_whose_steps_move_differently_is_tuned(method, noise):
+    """With r = 1 - gain, u_k = gain · aim · r^k. Three steps may have u above 0.1.
+    So u_3 = 0.1 decides, and the return is best at the highest gain."""
+    problem = gnmpc.loads(f"""
+        format = 1
+        states.x = {{}}
+        inputs.u = {{}}
+        parameters = {{ gain = {{ value = 0.2, min = 0.01, max = 0.5 }}, aim = 1.5 }}
+        next.x = "x + u"
+        plant = {{ reward = "-(x - 2)^2", initial.x = 0, noise.x = {noise} }}
+        policy.u = "gain * (aim - x)"
+        requirements.gentle = {{ rule = "u <= 0.1", steps = 0.17 }}
+        training = {{ steps = 20, discount = 1 }}
+        """)
+    best = -np.sum((0.1 / 0.5**4 * (1 - 0.5 ** np.arange(20)) - 2) ** 2)
+    # Below a gain of 0.25 lies another optimum, which only `auto` leaves.
+    result = gnmpc.train(problem, [0.2 if method == "auto" else 0.3, 1.5], method=method)
+    assert result.requirements["gentle"].met
+    assert result.validation.after == pytest.approx(best, rel=0.03)
+
+
+def test_an_estimate_that_no_sensor_backs_confirms_nothing():
+    def verdict(measurement):
+        problem = linear({"measurements.seen": measurement, "observer.method": "kalman"}, below=BELOW)
+        return gnmpc.evaluate(problem, [1], plant=Drifting()).requirements["below"]
+
+    assert verdict("x").met
+    assert "No sensor reads" in verdict("x + 0.01 * x^3").message

@@ -47,13 +47,12 @@ TEST(ConstrainedStep, MeetsTheOptimalityConditionsOnRandomProblems) {
   }
 }
 
-// p ≥ 1 and p ≤ −1 with spreads of 1 and 2: (1 − p)² + ((1 + p)/2)² is least at 0.6. The other parameter is
-// free.
+// p ≥ 1 and p ≤ −1 with spreads of 1 and 2: |1 − p| + |1 + p|/2 is least at 1. The other parameter is free.
 TEST(ConstrainedStep, ComesNearestToRequirementsInConflictAndStillServesTheReturn) {
   const ConstrainedStep found =
       constrained_step(unit_problem({0, 0.5}, {{1, 0, 1, {-1, 0}}, {1, 0, 2, {1, 0}}}), 10);
-  EXPECT_THAT(found.unmet, ElementsAre(true, true));
-  EXPECT_THAT(found.step, ElementsAre(DoubleNear(0.6, 1e-5), DoubleNear(0.5, 1e-5)));
+  EXPECT_THAT(found.unmet, ElementsAre(false, true));
+  EXPECT_THAT(found.step, ElementsAre(DoubleNear(1, 1e-5), DoubleNear(0.5, 1e-5)));
 }
 
 // Of Σ integral(margin), which is what the band's weights differentiate.

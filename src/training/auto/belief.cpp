@@ -5,22 +5,15 @@
 #include <numeric>
 
 #include "gnmpc/error.hpp"
+#include "training/vectors.hpp"
 
 namespace gnmpc::training {
 namespace {
 
-double dot(std::span<const double> a, std::span<const double> b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-
-std::span<const double> matrix_row(const Matrix& matrix, std::size_t row) {
-  return std::span(matrix.values).subspan(row * matrix.columns, matrix.columns);
-}
-
 // pᵀMp
 double quadratic_form(const Matrix& matrix, std::span<const double> step) {
   double sum = 0;
-  for (std::size_t i = 0; i < step.size(); ++i) sum += step[i] * dot(matrix_row(matrix, i), step);
+  for (std::size_t i = 0; i < step.size(); ++i) sum += step[i] * dot(row_of(matrix, i), step);
   return sum;
 }
 
@@ -137,7 +130,7 @@ Belief pool(const Belief& past, std::span<const double> step, const Matrix& resp
       past_error / (past_error + std::max(batch_error, 0.5 * past_scatter / batch.episodes));
   const auto mix = [weight](double old, double fresh) { return (1 - weight) * old + weight * fresh; };
   for (std::size_t i = 0; i < step.size(); ++i)
-    batch.gradient[i] = mix(past.gradient[i] + dot(matrix_row(past.curvature, i), step), batch.gradient[i]);
+    batch.gradient[i] = mix(past.gradient[i] + dot(row_of(past.curvature, i), step), batch.gradient[i]);
   std::ranges::transform(past.curvature.values, batch.curvature.values, batch.curvature.values.begin(), mix);
   std::ranges::transform(past.covariance.values, batch.covariance.values, batch.covariance.values.begin(),
                          mix);

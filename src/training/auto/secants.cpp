@@ -6,6 +6,7 @@
 
 #include "training/auto/duel.hpp"
 #include "training/spectrum.hpp"
+#include "training/vectors.hpp"
 
 namespace gnmpc::training {
 namespace {
@@ -19,10 +20,6 @@ constexpr double kSureErrors = 4;
 constexpr std::size_t kMostSecants = 10;
 // Powell's damping: one secant lowers the curvature along it to no less than this share.
 constexpr double kLeastShare = 0.2;
-
-double inner(std::span<const double> a, std::span<const double> b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
 
 // Made so in the metric's units, so that it does not depend on the parameters'.
 Matrix made_negative(const Matrix& curvature, std::span<const double> metric) {
@@ -46,10 +43,10 @@ void update_by_bfgs(Matrix& curvature, const Secant& secant) {
   const std::size_t size = secant.step.size();
   std::vector<double> expected(size);
   for (std::size_t i = 0; i < size; ++i)
-    expected[i] = inner(std::span(curvature.values).subspan(i * size, size), secant.step);
-  const double modelled = inner(secant.step, expected);
+    expected[i] = dot(std::span(curvature.values).subspan(i * size, size), secant.step);
+  const double modelled = dot(secant.step, expected);
   std::vector<double> change = secant.change;
-  double measured = inner(secant.step, change);
+  double measured = dot(secant.step, change);
   if (measured > kLeastShare * modelled) {
     const double share = (1 - kLeastShare) * modelled / (modelled - measured);
     for (std::size_t i = 0; i < size; ++i) change[i] = share * change[i] + (1 - share) * expected[i];
@@ -80,7 +77,7 @@ void add_secant(Climb& climb, std::span<const double> point, const Evaluation& b
   double modelled = 0;
   for (std::size_t i = 0; i < size; ++i)
     modelled +=
-        secant.step[i] * inner(std::span(climb.belief.curvature.values).subspan(i * size, size), secant.step);
+        secant.step[i] * dot(std::span(climb.belief.curvature.values).subspan(i * size, size), secant.step);
   const double doubt = kSureErrors * bend.standard_error;
   const bool differs = -bend.mean - doubt > kWrongFactor * std::abs(modelled) ||
                        -bend.mean + doubt < std::abs(modelled) / kWrongFactor;

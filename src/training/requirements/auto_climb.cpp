@@ -23,6 +23,8 @@ constexpr double kLongestRadius = 64;
 // Steps this short are lost in a sample's own roughness, or without noise in the solver's tolerance.
 constexpr double kShortestRadius = 1e-3;
 constexpr double kShortestExactRadius = 1e-6;
+// A restart has so many with each of its two sizes of batch. Most reach their basin's floor in half as many.
+constexpr int kStepsOnTrial = 12;
 // With one size of batch. A climb that needs more is crawling along a kink.
 constexpr int kMostSteps = 40;
 constexpr int kMostExactSteps = 300;
@@ -119,20 +121,15 @@ Candidate end_of_climb(const Run& run, const Plan& plan, bool is_optimum) {
   const int iteration = run.progress.history.back().iteration;
   const Climb& climb = run.state.climb;
   Stop stop{StopReason::kConverged,
-            fmt::format(
-                "Converged at iteration {}: no change of the parameters that keeps the requirements improves "
-                "the return by more than its noise.",
-                iteration)};
+            "Converged: no change of the parameters that keeps the requirements improves the return by more "
+            "than its noise."};
   if (is_blind(run, plan.problem)) {
     stop = stop_when_flat(run.current, iteration);
   } else if (!is_optimum || run.state.rough_steps >= kRoughSteps) {
-    stop = {
-        StopReason::kStalled,
-        fmt::format(
-            "Stalled at iteration {}: {}. These parameters need not be the best that meet the requirements.",
-            iteration,
-            climb.obstacle ? "further steps make the solves or the closed loop fail"
-                           : "steps along the gradient no longer do what it predicts")};
+    stop = {StopReason::kStalled,
+            fmt::format("Stalled: {}. These parameters need not be the best that meet the requirements.",
+                        climb.obstacle ? "further steps make the solves or the closed loop fail"
+                                       : "steps along the gradient no longer do what it predicts")};
   }
   if (climb.scale.failed_share > 0.5) stop = stop_when_most_solves_fail(iteration, climb.scale.failed_share);
   return is_surely_unmet(plan) ? run.candidate(plan.problem, plan.step, stop)
@@ -167,9 +164,9 @@ void take_step(Run& run, const Plan& plan, std::int64_t episodes) {
       outcome.shortfall - std::min(kDoubt * outcome.standard_error, climb.scale.spread + allowed);
   remember_secants(run, plan, *batch);
   const double scatter = outcome.standard_error * std::sqrt(static_cast<double>(run.current.returns.size()));
-  if (!run.task.settings.is_black_box() && step.meets_all() &&
-      scatter > 0.5 * climb.scale.spread + 2 * outcome.promise)
-    ++run.state.rough_steps;
+  const bool is_erratic = step.meets_all() && scatter > 0.5 * climb.scale.spread + 2 * outcome.promise;
+  const bool crossed_a_kink = outcome.miss > 1 && step.size < 0.3 * kLargestRadius;
+  if (!run.task.settings.is_black_box() && (is_erratic || crossed_a_kink)) ++run.state.rough_steps;
   if (shortfall > allowed) {
     climb.radius = shorter;
     return;
@@ -226,6 +223,8 @@ std::optional<Candidate> climb_by_auto(Run& run) {
   const bool grows = can_grow && (is_stuck || in_doubt || (wants_more && plan.is_lost_in_noise(4)));
   const std::int64_t episodes =
       grows ? run.whole(std::min<std::int64_t>(2 * at.episodes, kLargestAutoBatch)) : at.episodes;
+  if (run.state.on_trial && (episodes > 2 * kFirstBatch || (!at.exact && at.steps >= kStepsOnTrial)))
+    return end_of_climb(run, plan, false);
   if (run.left_to_climb() < episodes)
     return run.unfinished_candidate(stop_at_budget(*run.task.settings.episode_budget()));
   if (grows && (is_stuck || in_doubt)) {

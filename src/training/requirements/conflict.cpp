@@ -71,8 +71,7 @@ std::string describe_conflicts(const Run& run) {
     } else if (run.state.searches == 0 && !responds(best, k)) {
       text += fmt::format(
           " {} does not respond to the parameters here, as when an input is saturated or a back-off's "
-          "constraint is not "
-          "active. Other starting values may do better.",
+          "constraint is not active. Other starting values may do better.",
           quoted_list(names));
     } else {
       text += fmt::format(
@@ -90,7 +89,6 @@ Stop final_stop(const Run& run) {
   const State& state = run.state;
   const Stop& stop = state.best->stop;
   const bool is_unmet = std::ranges::count(state.best->unmet, true) > 0;
-  const std::vector<HistoryRow>& history = run.progress.history;
   // A rule's climb always runs to its end, and has come to rest if its last iterations found nothing nearer.
   constexpr std::size_t kRowsAtRest = 5;
   const bool came_to_rest = stop.reason == StopReason::kIterations
@@ -100,9 +98,8 @@ Stop final_stop(const Run& run) {
   if (!any_broken(state.verdicts) || broke_down) {
     if (!is_unmet || stop.reason != StopReason::kConverged) return stop;
     return {StopReason::kStalled,
-            fmt::format("Stalled at iteration {}: the requirements leave next to no room, so these "
-                        "parameters are the nearest to them that were found.",
-                        history[state.best->row].iteration)};
+            "Stalled: the requirements leave next to no room, so these parameters are the nearest to them "
+            "that were found."};
   }
   if (!came_to_rest)
     return {
@@ -110,14 +107,13 @@ Stop final_stop(const Run& run) {
         stop.message +
             " The requirements were not reached in that time, which does not show that they cannot be met."};
   if (!is_unmet) {
-    return {StopReason::kStalled,
-            "The parameters met the requirements on the episodes of training, but not on fresh ones, "
-            "and corrections along the gradient did not mend that."};
+    return {
+        StopReason::kStalled,
+        "Stalled: by the gradient the requirements are within reach, but steps along it did not reach them."};
   }
   return {StopReason::kInfeasible,
           fmt::format("The requirements cannot all be met{}.{} The result is the nearest controller that was "
-                      "found. Loosen a "
-                      "limit, or give the controller more to change.",
+                      "found. Loosen a limit, or give the controller more to change.",
                       state.searches > 0 ? " by any parameters that were tried, near or far"
                                          : " near these parameters",
                       describe_conflicts(run))};

@@ -11,18 +11,22 @@
 namespace gnmpc::training::constrained {
 namespace {
 
-// A violation of one yardstick costs this many typical changes of the return. With the yardstick's floor, the
-// condition of the step's matrix stays below 1e8 times that of B.
+// A violation of one yardstick costs this many typical changes of the return. A cost in proportion keeps
+// every requirement that can be kept at less harm to the others, where a squared one would break them all a
+// little.
+constexpr double kMostForce = 1e5;
+// Of the augmented Lagrangian. With the yardstick's floor, the step's matrix is within 1e8 times the size of
+// B.
 constexpr double kPenalty = 1e6;
 // Each gains a factor of kPenalty times the squared reach in yardsticks.
-constexpr int kMultiplierRounds = 3;
+constexpr int kMultiplierRounds = 4;
 // B depends on the multipliers, and they hardly depend on B.
 constexpr int kCurvaturePasses = 3;
 constexpr int kMostActiveSets = 20;
 constexpr double kMetWithin = 1e-4;  // yardsticks
 
 // In the units of the metric, the return's typical change and the yardsticks. Solved by the augmented
-// Lagrangian (Nocedal and Wright, section 17.4), whose maximum stays the nearest step when none is feasible.
+// Lagrangian (Nocedal and Wright, section 17.4), with its multipliers capped.
 class ScaledProgram {
  public:
   std::vector<double> gradient;
@@ -49,7 +53,8 @@ class ScaledProgram {
   [[nodiscard]] std::vector<double> forces_at(std::span<const double> z) const {
     std::vector<double> forces;
     for (std::size_t k = 0; k < values.size(); ++k)
-      forces.push_back(std::max(0.0, multipliers[k] + kPenalty * (values[k] + dot(row_of(rows, k), z))));
+      forces.push_back(
+          std::clamp(multipliers[k] + kPenalty * (values[k] + dot(row_of(rows, k), z)), 0.0, kMostForce));
     return forces;
   }
 
@@ -58,8 +63,9 @@ class ScaledProgram {
     for (int sets = 0; sets < kMostActiveSets; ++sets) {
       const std::vector<double> forces = forces_at(z);
       best = maximum_of_piece(forces);
-      const bool same_piece = std::ranges::equal(
-          forces, forces_at(best.step), [](double one, double other) { return (one > 0) == (other > 0); });
+      const bool same_piece = std::ranges::equal(forces, forces_at(best.step), [](double one, double other) {
+        return (one > 0) == (other > 0) && (one < kMostForce) == (other < kMostForce);
+      });
       z = same_piece ? best.step : best_between(z, best.step);
       if (same_piece) return;
     }
@@ -70,8 +76,10 @@ class ScaledProgram {
     Matrix bend = curvature;
     for (std::size_t k = 0; k < values.size(); ++k) {
       for (std::size_t i = 0; forces[k] > 0 && i < slope.size(); ++i) {
-        slope[i] -= (multipliers[k] + kPenalty * values[k]) * rows(k, i);
-        for (std::size_t j = 0; j < slope.size(); ++j) bend(i, j) -= kPenalty * rows(k, i) * rows(k, j);
+        const bool yields = forces[k] == kMostForce;
+        slope[i] -= (yields ? kMostForce : multipliers[k] + kPenalty * values[k]) * rows(k, i);
+        for (std::size_t j = 0; !yields && j < slope.size(); ++j)
+          bend(i, j) -= kPenalty * rows(k, i) * rows(k, j);
       }
     }
     return bounded_step(slope, decompose(bend), radius, room);
@@ -80,8 +88,7 @@ class ScaledProgram {
   // By bisection on the slope. It ends just past the maximum, and so within the piece that begins there.
   [[nodiscard]] std::vector<double> best_between(std::span<const double> from,
                                                  std::span<const double> to) const {
-    std::vector<double> way(from.size());
-    std::ranges::transform(to, from, way.begin(), std::minus{});
+    const std::vector<double> way = difference(to, from);
     const auto at = [&](double share) {
       std::vector<double> z(from.begin(), from.end());
       for (std::size_t i = 0; i < z.size(); ++i) z[i] += share * way[i];

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "rollout/requirements/verdict.hpp"
+#include "training/vectors.hpp"
 
 namespace gnmpc::training::constrained {
 namespace {
@@ -17,12 +18,6 @@ bool holds(const Requirement& requirement, double value) {
   return requirement.is_minimum ? value >= requirement.limit : value <= requirement.limit;
 }
 
-std::vector<double> way_between(std::span<const double> from, std::span<const double> to) {
-  std::vector<double> step(to.size());
-  std::ranges::transform(to, from, step.begin(), std::minus{});
-  return step;
-}
-
 }  // namespace
 
 std::vector<double> predict_values(const Task& task, const Evaluation& batch, const std::vector<double>& ran,
@@ -31,7 +26,7 @@ std::vector<double> predict_values(const Task& task, const Evaluation& batch, co
   for (std::size_t k = 0; const Linearised& local : linearise(task, batch)) {
     const Requirement& requirement = task.requirements[k];
     const rollout::RequirementSample& sample = (*batch.samples)[k++];
-    const double shift = dot(local.gradient, way_between(ran, point));
+    const double shift = dot(local.gradient, difference(point, ran));
     if (requirement.is_share()) {
       const auto broken =
           std::ranges::count_if(sample.margins, [shift](double margin) { return margin + shift > 0; });
@@ -50,7 +45,7 @@ GuardedProposal guard_proposal(const Task& task, const Evaluation& batch, const 
                                double radius) {
   const std::vector<Linearised> requirements = linearise(task, batch);
   const std::vector<double> logged = predict_values(task, batch, ran, ran);
-  const std::vector<double> wanted = way_between(ran, target);
+  const std::vector<double> wanted = difference(target, ran);
   double length = 0;
   for (std::size_t i = 0; i < ran.size(); ++i) length = std::hypot(length, wanted[i] * metric[i]);
 

@@ -15,6 +15,10 @@ namespace {
 // Ten excesses give an exponential tail's scale to 30%. More would begin it too near the bulk.
 constexpr std::int64_t kTailEpisodes = 10;
 
+// A band reaches so many standard errors of the share to either side, and at most a factor of two. With
+// little noise, a wider one would take in other steps of a transient, which move quite differently.
+constexpr double kBandErrors = 5;
+
 // They keep their order, and get a size that sums can bear.
 void bring_far_margins_near(std::vector<double>& margins) {
   double lowest = 0;
@@ -84,11 +88,18 @@ double Gauge::value(double level) const {
   return extrapolates(level) ? threshold_ + excess_ * std::log(seen_level_ / level) : quantile(level);
 }
 
+double Gauge::span_around(double level, double width) const {
+  return value(level / (1 + width)) - value(std::min(level * (1 + width), (1 + level) / 2));
+}
+
 double Gauge::tail_scale(double level) const {
   if (!requirement_.is_share()) return spread_;
-  const double rarer = level / 2;
-  const double commoner = std::min(2 * level, (1 + level) / 2);
-  return (value(rarer) - value(commoner)) / std::log(commoner / rarer);
+  return span_around(level, 1) / std::log(std::min(4.0, (1 + level) / level));
+}
+
+// Relative to the level.
+double Gauge::share_error(double level) const {
+  return sample_.exact ? 0 : std::sqrt(clustering(level) / (level * static_cast<double>(episodes_)));
 }
 
 double Gauge::clustering(double level) const {
@@ -111,7 +122,8 @@ double Gauge::standard_error(double level) const {
     return mean_of_first(sample_.amounts, sample_.counts, episodes_).standard_error;
   if (extrapolates(level))
     return excess_ * std::hypot(1, std::log(seen_level_ / level)) / std::sqrt(tail_episodes_);
-  return tail_scale(level) * std::sqrt(clustering(level) / (level * static_cast<double>(episodes_)));
+  const double width = std::min(kBandErrors * share_error(level), 1.0);
+  return width > 0 ? share_error(level) * span_around(level, width) / (2 * std::log1p(width)) : 0;
 }
 
 // Where the quantile lies among steps that nothing can mend, the band still holds those that can be.
@@ -119,9 +131,11 @@ rollout::Band Gauge::band(double level, double shift) const {
   if (!requirement_.is_share()) return {};
   const double seen = quantile(std::max(level, seen_level_));
   const double limit = seen - value(level);
+  const double seen_level = std::max(level, seen_level_);
+  const double span = span_around(seen_level, std::min(kBandErrors * share_error(seen_level), 1.0));
   // A third of the shift allows for the error of its prediction. The rest keeps the edge above rounding.
-  const double edge = std::max({tail_scale(std::max(level, seen_level_)), 0.3 * std::abs(shift),
-                                1e-3 * std::abs(seen), 1e-9 * spread_, 1e-100});
+  const double edge =
+      std::max({0.7 * span, 0.3 * std::abs(shift), 1e-3 * std::abs(seen), 1e-9 * spread_, 1e-100});
   return {std::min(seen + shift, limit), std::max(seen + shift, limit), edge};
 }
 

@@ -36,6 +36,9 @@ class Gauge {
 
  private:
   void fit_tail(const std::vector<double>& margins);
+  [[nodiscard]] double share_error(double level) const;
+  // The margins between the levels that lie a factor of 1 + `width` to either side.
+  [[nodiscard]] double span_around(double level, double width) const;
   [[nodiscard]] double quantile(double level) const;
 
   const Requirement& requirement_;

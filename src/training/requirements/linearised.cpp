@@ -30,14 +30,6 @@ void add_bend_of_quantile(const rollout::RequirementSample& sample, Linearised& 
 
 }  // namespace
 
-double dot(std::span<const double> a, std::span<const double> b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-
-std::span<const double> row_of(const Matrix& matrix, std::size_t row) {
-  return std::span(matrix.values).subspan(row * matrix.columns, matrix.columns);
-}
-
 double reach_of(std::span<const double> gradient, std::span<const double> metric) {
   double reach = 0;
   for (std::size_t i = 0; i < metric.size(); ++i) reach = std::hypot(reach, gradient[i] / metric[i]);

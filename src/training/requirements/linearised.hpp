@@ -6,11 +6,10 @@
 #include "training/requirements/gauge.hpp"
 #include "training/requirements/state.hpp"
 #include "training/task.hpp"
+#include "training/vectors.hpp"
 
 namespace gnmpc::training::constrained {
 
-double dot(std::span<const double> a, std::span<const double> b);
-std::span<const double> row_of(const Matrix& matrix, std::size_t row);
 // ‖gradient / D‖: what a step of length 1 can do.
 double reach_of(std::span<const double> gradient, std::span<const double> metric);
 

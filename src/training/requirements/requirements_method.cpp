@@ -4,12 +4,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "gnmpc/error.hpp"
 #include "rollout/requirements/verdict.hpp"
 #include "training/requirements/climb.hpp"
 #include "training/requirements/conflict.hpp"
 #include "training/requirements/search.hpp"
+#include "training/requirements/sizes.hpp"
 #include "training/requirements/trim.hpp"
 
 namespace gnmpc::training::constrained {
@@ -23,12 +25,11 @@ void withhold_confirmation(JudgedRequirement& judged) {
   judged.met = false;
   judged.message = fmt::format(
       "the requirement '{}' is not confirmed: the scenarios give values that the plant does not draw, so "
-      "there are no "
-      "fresh episodes. Judge it on other scenarios with `gnmpc evaluate --scenarios`",
+      "there are no fresh episodes. Judge it on other scenarios with `gnmpc evaluate --scenarios`",
       judged.name);
 }
 
-// Climbs, searches where a climb is not to be trusted, trims the best result, and judges it.
+// Climbs, restarts or searches for something better, trims the best result, and judges it.
 class RequirementsMethod : public Method {
  public:
   RequirementsMethod(const Task& task, Progress& progress, Ledger& ledger)
@@ -114,11 +115,24 @@ class RequirementsMethod : public Method {
     } catch (const ComputationError& error) {
       found = as_it_stands(stop_for_update(run_.progress.history.back().iteration, error.what()));
     }
-    if (found && (!is_auto || !state_.best || beats(run_, *found, *state_.best)))
-      state_.best = std::move(found);
-    else if (!found)
-      return choose_row();
+    if (!found) return choose_row();
+    const bool wins = !is_auto || !state_.best || beats(run_, *found, *state_.best);
+    if (std::exchange(state_.on_trial, false) && wins) return;
+    if (wins) state_.best = std::move(found);
     search_or_trim();
+  }
+
+  bool restart() {
+    while (const std::optional<std::vector<double>> point = find_restart(run_)) {
+      try {
+        run_.begin_climb(*point, first_batch_of_auto(run_));
+        state_.phase = Phase::kClimb;
+        return state_.on_trial = true;
+      } catch (const ComputationError&) {
+        // It does not run on other episodes, so the next is tried.
+      }
+    }
+    return false;
   }
 
   // For a climb whose step cannot be worked out.
@@ -143,6 +157,7 @@ class RequirementsMethod : public Method {
       state_.phase = Phase::kSearch;
       return;
     }
+    if (restart()) return;
     state_.rows_before_trim = run_.progress.history.size();
     state_.episodes_before_trim = state_.episodes;
     state_.budgets = budgets();
@@ -187,7 +202,7 @@ class RequirementsMethod : public Method {
     Evaluation sample;
     state_.verdicts =
         judge_at(point, batch, is_second ? kSecondRisk : kFirstRisk, most_to_judge(run_), sample);
-    for (std::size_t k = 0; k < state_.verdicts.size(); ++k)
+    for (std::size_t k = 0; k < state_.verdicts.size() && !any_broken(state_.verdicts); ++k)
       state_.verdicts[k].price = trim.requirements[k].price;
     if (!sample.returns.empty()) {
       run_.ledger.pass_on_warnings(sample);

@@ -12,6 +12,15 @@ namespace {
 // As in paper_method.cpp.
 constexpr int kHalvings = 6;
 
+// Without noise, steps that aim at a limit may all end just beyond it. Aimed a little inside, some rows keep
+// it.
+StepProblem aimed_inside(StepProblem problem) {
+  for (Linearised& local : problem.requirements)
+    local.value +=
+        1e-3 * std::min(yardstick_of(local, problem.metric), 10 * reach_of(local.gradient, problem.metric));
+  return problem;
+}
+
 // The rule takes its usual step on the Lagrangian, and a correction then leads back to the limits.
 std::vector<double> corrected_rule_step(const Run& run, const StepProblem& problem,
                                         const ConstrainedStep& newton, Moments& moments) {
@@ -26,7 +35,7 @@ std::vector<double> corrected_rule_step(const Run& run, const StepProblem& probl
       update(run.task.settings, lagrangian, moments, room_at(run.task.parameters, point));
   for (int halvings = 0; halvings <= kHalvings; ++halvings) {
     const std::vector<double> target = step_within(run.task.parameters, point, step);
-    std::ranges::transform(target, point, step.begin(), std::minus{});
+    step = difference(target, point);
     std::vector<Linearised> there = problem.requirements;
     for (Linearised& local : there) local.value += dot(local.gradient, step);
     const ConstrainedStep correction =
@@ -68,7 +77,8 @@ std::optional<Candidate> climb_by_rule(Run& run) {
   State& state = run.state;
   const int iteration = run.progress.history.back().iteration;
   const StepProblem problem = run.step_problem();
-  ConstrainedStep step = constrained_step(problem, state.climb.radius);
+  const StepProblem aimed = state.position.exact ? aimed_inside(problem) : problem;
+  ConstrainedStep step = constrained_step(aimed, state.climb.radius);
   const Candidate here =
       run.candidate(problem, step.meets_all() ? step : constrained_step(problem, kLargestRadius), {});
   if (!state.best || settings.resample || is_better(here, *state.best)) state.best = here;
@@ -85,7 +95,7 @@ std::optional<Candidate> climb_by_rule(Run& run) {
   // Far from the limits the multipliers mean nothing, and would stay in the rule's averages.
   Moments moments = run.progress.moments;
   try {
-    if (step.meets_all()) set_step(step, problem, corrected_rule_step(run, problem, step, moments));
+    if (step.meets_all()) set_step(step, problem, corrected_rule_step(run, aimed, step, moments));
   } catch (const ComputationError& error) {
     return end(stop_for_update(iteration, error.what()));
   }

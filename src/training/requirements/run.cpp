@@ -14,16 +14,19 @@ namespace {
 // The rest of a budget is kept for the trim. An error in a requirement's value costs return in proportion,
 // where an error in the direction of the climb costs only its square.
 constexpr double kShareForClimbs = 0.6;
-// As far as the test of `auto` for an optimum looks.
-constexpr double kOutOfReach = 30;
 
 double violation_of(const Candidate& candidate, const Candidate& other) {
-  if (std::ranges::count(candidate.unmet, true) == 0) return 0;
+  // The trim is sure to mend only a violation that is small.
+  const auto is_small = [&candidate](const Linearised& one) {
+    return one.value <= 3 * one.standard_error + 1e-4 * yardstick_of(one, candidate.metric);
+  };
+  if (std::ranges::count(candidate.unmet, true) == 0 && std::ranges::all_of(candidate.requirements, is_small))
+    return 0;
   double sum = 0;
   for (std::size_t k = 0; k < candidate.requirements.size(); ++k) {
     const double yardstick = std::min(yardstick_of(candidate.requirements[k], candidate.metric),
                                       yardstick_of(other.requirements[k], other.metric));
-    sum += std::pow(std::max(candidate.requirements[k].value, 0.0) / yardstick, 2);
+    sum += std::max(candidate.requirements[k].value, 0.0) / yardstick;
   }
   return sum;
 }
@@ -139,7 +142,7 @@ void Run::settle(const std::vector<double>& point, Evaluation batch, double damp
         batch.samples->front().exact};
   for (const rollout::RequirementSample& sample : *batch.samples) at.bands.push_back(sample.band);
   current = std::move(batch);
-  const bool searching = state.searches > 0;
+  const bool searching = state.is_exploring();
   if (!searching) ledger.pass_on_warnings(current);
   add_row(current, point, searching);
 }
@@ -167,8 +170,8 @@ StepProblem Run::step_problem() const {
 }
 
 Candidate Run::candidate(const StepProblem& problem, const ConstrainedStep& step, Stop stop) const {
-  return {state.position.row, state.climb.scale, problem.requirements, step.multipliers,
-          step.unmet,         step.curvature,    problem.metric,       std::move(stop)};
+  return {state.position.row, state.climb.scale, problem.requirements, step.multipliers,       step.unmet,
+          step.curvature,     problem.metric,    std::move(stop),      state.position.episodes};
 }
 
 Candidate Run::unfinished_candidate(Stop stop) const {
@@ -180,7 +183,7 @@ Candidate Run::unfinished_candidate(Stop stop) const {
 
 bool is_better(const Candidate& one, const Candidate& other) {
   // Violations that differ by less than a hundredth are taken to be the same one.
-  constexpr double kAlike = 0.98;
+  constexpr double kAlike = 0.99;
   const double first = violation_of(one, other);
   const double second = violation_of(other, one);
   if (first < kAlike * second || second < kAlike * first) return first < second;

@@ -8,6 +8,9 @@
 
 namespace gnmpc::training::constrained {
 
+// In steps of length 1. It is as far as the test of `auto` for an optimum looks.
+constexpr double kOutOfReach = 30;
+
 // Each phase has episodes of its own. None are those of `evaluate` or of the validation, which so stay fresh.
 enum Series : std::uint64_t {
   kSearchSeries = std::uint64_t{1} << 62U,

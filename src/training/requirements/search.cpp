@@ -1,6 +1,7 @@
 #include "training/requirements/search.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "training/auto/cma.hpp"
@@ -44,8 +45,7 @@ std::vector<double> scores_of(const Run& run, std::span<const Evaluation> evalua
     for (std::size_t k = 0; !evaluation.returns.empty() && k < best.requirements.size(); ++k) {
       const double value =
           Gauge(run.task.requirements[k], (*evaluation.samples)[k]).value(level_of(run.task, k));
-      violation =
-          std::hypot(violation, std::max(value, 0.0) / yardstick_of(best.requirements[k], best.metric));
+      violation += std::max(value, 0.0) / yardstick_of(best.requirements[k], best.metric);
     }
     keys.emplace_back(-std::round(1e3 * std::log(violation)),
                       evaluation.returns.empty() ? 0 : evaluation.mean_return);
@@ -116,10 +116,40 @@ std::optional<std::vector<double>> search_on(Run& run) {
   return std::nullopt;
 }
 
+// The best of a few parameter sets around the start. The widths are among those of `auto` without
+// requirements.
+std::optional<std::vector<double>> find_restart(Run& run) {
+  constexpr std::array<double, 3> kWidths = {2, 4, 8};
+  constexpr int kScreened = 12;
+  // A restart takes up to 700, and one that wins needs the rest.
+  constexpr std::int64_t kWorthRestarting = 2500;
+  State& state = run.state;
+  const Candidate& best = *state.best;
+  const bool exact = state.position.exact;
+  if (!run.task.settings.searches() || state.searches > 0 || best.stop.reason != StopReason::kConverged ||
+      state.restarts >= std::ssize(kWidths) ||
+      run.left_to_climb() < (exact ? kWorthRestarting / 10 : kWorthRestarting))
+    return std::nullopt;
+  const SearchSpace space(run.task, run.task.start, best.metric);
+  if (space.size() == 0) return std::nullopt;
+  const auto key = rollout::RandomKey(run.task.settings.seed)
+                       .with("restart")
+                       .with(static_cast<std::uint64_t>(state.restarts));
+  const double width = kWidths.at(static_cast<std::size_t>(state.restarts++));
+  std::vector<std::vector<double>> sets;
+  for (std::vector<double>& z : draw_candidates(first_distribution(space.size(), width), kScreened, key))
+    sets.push_back(space.parameters_at(z));
+  const std::vector<Evaluation> evaluations = run_sets(run, sets, exact ? 1 : run.whole(kFewestEach));
+  const std::vector<double> scores = scores_of(run, evaluations);
+  const auto leader = static_cast<std::size_t>(std::ranges::max_element(scores) - scores.begin());
+  if (evaluations[leader].returns.empty()) return find_restart(run);
+  return sets[leader];
+}
+
 bool beats(Run& run, Candidate challenger, Candidate holder) {
+  const std::int64_t most = run.state.on_trial ? kMostEach : kDuelEpisodes;
   const std::int64_t episodes =
-      run.state.position.exact ? 1
-                               : run.whole(std::clamp(run.left_to_trim() / 8, kFewestEach, kDuelEpisodes));
+      run.state.position.exact ? 1 : run.whole(std::clamp(run.left_to_trim() / 8, kFewestEach, most));
   const std::vector<HistoryRow>& history = run.progress.history;
   const std::vector<Evaluation> both = run_sets(
       run, std::vector{history[challenger.row].parameters, history[holder.row].parameters}, episodes);
@@ -127,10 +157,15 @@ bool beats(Run& run, Candidate challenger, Candidate holder) {
   for (std::size_t side = 0; Candidate * candidate : {&challenger, &holder}) {
     const Evaluation& evaluation = both[side++];
     candidate->scale.mean = evaluation.mean_return;
-    for (std::size_t k = 0; k < candidate->requirements.size(); ++k)
-      candidate->requirements[k].value =
-          Gauge(run.task.requirements[k], (*evaluation.samples)[k]).value(level_of(run.task, k));
+    for (std::size_t k = 0; Linearised & local : candidate->requirements) {
+      const Gauge gauge(run.task.requirements[k], (*evaluation.samples)[k]);
+      local.value = gauge.value(level_of(run.task, k));
+      local.standard_error = std::hypot(local.standard_error, gauge.standard_error(level_of(run.task, k++)));
+    }
   }
+  // Twice what the trim may give up, and for a return without noise a little more than its rounding.
+  if (run.state.on_trial)
+    challenger.scale.mean -= 0.06 * holder.scale.spread + 1e-3 * std::abs(holder.scale.mean);
   return is_better(challenger, holder);
 }
 

@@ -36,6 +36,7 @@ struct Candidate {
   Matrix curvature;         // of the Lagrangian
   std::vector<double> metric;
   Stop stop;
+  std::int64_t episodes = 0;  // of its batch
 };
 
 // The batch at the climb's point. A resumed run repeats it.
@@ -68,9 +69,11 @@ struct Trim {
   std::vector<double> point;  // where the next episodes run
   std::vector<Trimmed> requirements;
   int rounds = 0;
-  std::int64_t episodes = 0;       // of the last round
-  std::int64_t next_episodes = 0;  // of the next, or of the verdict
-  std::int64_t judged = 0;         // the episodes of an earlier verdict
+  std::optional<std::size_t> safe_row;  // without noise, the best that has met all that can be met
+  double violation = 0;                 // that the last round was sure of
+  std::int64_t episodes = 0;            // of the last round
+  std::int64_t next_episodes = 0;       // of the next, or of the verdict
+  std::int64_t judged = 0;              // the episodes of an earlier verdict
 };
 
 struct State {
@@ -89,6 +92,8 @@ struct State {
   int idle_steps = 0;
   std::optional<Search> search;
   int searches = 0;
+  int restarts = 0;
+  bool on_trial = false;  // the climb is a restart, which goes on only if its first steps beat the best
   std::optional<Candidate> best;
 
   // When the trim began: the rows, the episodes, and the settings that a resumed run may raise.
@@ -97,6 +102,9 @@ struct State {
   std::vector<std::int64_t> budgets;
   Trim trim;
   std::vector<JudgedRequirement> verdicts;
+
+  // Past the first climb, whose parameters are the only ones that are not just being tried out.
+  [[nodiscard]] bool is_exploring() const { return searches + restarts > 0; }
 };
 
 }  // namespace gnmpc::training::constrained

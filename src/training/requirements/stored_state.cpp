@@ -38,6 +38,7 @@ void visit_fields(MaybeConst<Candidate> auto& candidate, const auto& visit) {
   visit({"curvature"}, candidate.curvature);
   visit({"metric"}, candidate.metric);
   visit({"stop"}, candidate.stop);
+  visit({"episodes"}, candidate.episodes);
 }
 
 void visit_fields(MaybeConst<Position> auto& position, const auto& visit) {
@@ -67,6 +68,8 @@ void visit_fields(MaybeConst<Trim> auto& trim, const auto& visit) {
   visit({"point"}, trim.point);
   visit({"requirements"}, trim.requirements);
   visit({"rounds"}, trim.rounds);
+  visit({"safe_row"}, trim.safe_row);
+  visit({"violation"}, trim.violation);
   visit({"episodes"}, trim.episodes);
   visit({"next_episodes"}, trim.next_episodes);
   visit({"judged"}, trim.judged);
@@ -84,6 +87,8 @@ void visit_fields(MaybeConst<State> auto& state, const auto& visit) {
   visit({"idle_steps"}, state.idle_steps);
   visit({"search"}, state.search);
   visit({"searches"}, state.searches);
+  visit({"restarts"}, state.restarts);
+  visit({"on_trial"}, state.on_trial);
   visit({"best"}, state.best);
   visit({"rows_before_trim"}, state.rows_before_trim);
   visit({"episodes_before_trim"}, state.episodes_before_trim);
@@ -121,13 +126,14 @@ bool is_sound(const State& state, std::size_t size, std::size_t rows) {
   const bool trim_fits = state.best && state.best->row < state.rows_before_trim &&
                          state.position.row < state.rows_before_trim && state.rows_before_trim <= rows &&
                          trim.point.size() == size && trim.requirements.size() == count &&
-                         trim.next_episodes > 0;
+                         trim.next_episodes > 0 && trim.safe_row.value_or(0) < rows;
   const auto secants_fit = [&](const Secants& one) {
     return one.step.size() == size && one.changes.columns == size &&
            one.changes.values.size() == (count + 1) * size;
   };
-  return std::ranges::all_of(state.secants, secants_fit) && state.phase >= Phase::kClimb &&
-         state.phase <= Phase::kDone && training::is_sound(state.climb, size) && state.position.row < rows &&
+  return std::ranges::all_of(state.secants, secants_fit) && (!state.on_trial || state.best) &&
+         state.restarts >= 0 && state.phase >= Phase::kClimb && state.phase <= Phase::kDone &&
+         training::is_sound(state.climb, size) && state.position.row < rows &&
          state.position.bands.size() == count && state.position.episodes > 0 &&
          (!state.best || fits(*state.best, count, size, rows)) &&
          (state.phase != Phase::kSearch ||

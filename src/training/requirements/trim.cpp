@@ -4,31 +4,18 @@
 #include <cmath>
 
 #include "gnmpc/error.hpp"
-#include "rollout/requirements/verdict.hpp"
 #include "training/auto/climb_rules.hpp"
 #include "training/auto/trials.hpp"
-#include "training/requirements/aim.hpp"
+#include "training/requirements/sizes.hpp"
 
 namespace gnmpc::training::constrained {
 namespace {
 
-constexpr std::int64_t kFewestToJudge = 200;  // as the validation has
 constexpr std::int64_t kFirstRound = 128;
 constexpr std::int64_t kRoundGrowth = 4;
 constexpr int kMostRounds = 12;
-// A round keeps every margin. So many take 80 MB.
-constexpr std::int64_t kMostMargins = 10'000'000;
-// What aiming inside the limits may cost: a share of the spread between episodes, or of the return itself.
-constexpr double kCostOfSpread = 0.03;
-constexpr double kCostOfReturn = 0.003;
-// And how far inside it may aim however little that costs: at three quarters of a share, or a thirtieth of
-// the spread of a mean's formula. A verdict of few steps takes a moment, so until then it aims three times as
-// near.
-constexpr std::int64_t kFewSteps = 250'000;
-constexpr double kFarthestInTail = 0.3;
-constexpr double kFarthestInSpread = 0.03;
-// Below this share of a limit, a single break may undo the verdict.
-constexpr double kLowestUsefulAim = 0.1;
+// Beyond this length a correction is checked by another round, however little it is predicted to do.
+constexpr double kShortLength = 0.25;
 // A slope may be off by a quarter. The error of a move of so many standard errors is then within one.
 constexpr double kShortMove = 4;
 
@@ -37,58 +24,6 @@ std::vector<Gauge> gauges_of(const Task& task, const Evaluation& batch) {
   for (std::size_t k = 0; k < task.requirements.size(); ++k)
     gauges.emplace_back(task.requirements[k], (*batch.samples)[k]);
   return gauges;
-}
-
-// Whether more episodes could confirm it at all.
-bool is_worth_judging(const Run& run, std::size_t k, double risk, std::int64_t most) {
-  const Requirement& requirement = run.task.requirements[k];
-  return !run.state.best->unmet[k] &&
-         (!requirement.is_share() ||
-          (requirement.limit > 0 &&
-           rollout::episodes_to_confirm(requirement.limit, risk) <= static_cast<double>(most)));
-}
-
-// A violation of four standard errors is shown 49 times in 50.
-bool could_refute(const Gauge& gauge, double level, std::int64_t episodes) {
-  const double error = gauge.standard_error(level) *
-                       std::sqrt(static_cast<double>(gauge.episodes()) / static_cast<double>(episodes));
-  return gauge.value(level) > 4 * error || gauge.value(level) < -4 * gauge.standard_error(level);
-}
-
-bool is_large_enough(const Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
-  const Candidate& best = *run.state.best;
-  double cost = 0;
-  for (std::size_t k = 0; k < gauges.size(); ++k) {
-    if (best.unmet[k] && !could_refute(gauges[k], level_of(run.task, k), sizes.verdict)) return false;
-    if (!is_worth_judging(run, k, sizes.risk, most_to_judge(run))) continue;
-    if (!is_worth_judging(run, k, sizes.risk, sizes.verdict)) return false;
-    const Requirement& requirement = run.task.requirements[k];
-    const double level = level_of(run.task, k);
-    const Aim aim = aim_for(requirement, gauges[k], level, sizes);
-    if (requirement.is_share() && aim.level < kLowestUsefulAim * level) return false;
-    if (best.multipliers[k] == 0 && aim.excess(gauges[k]) + 2 * gauges[k].standard_error(level) <= 0)
-      continue;
-    // By the tail's scale, since two quantiles of a small sample may well be the same.
-    const double scale = gauges[k].tail_scale(level);
-    const double inside = aim.allowance + (requirement.is_share() ? scale * std::log(level / aim.level) : 0);
-    const double nearer =
-        sizes.verdict * run.task.steps < kFewSteps && !run.task.settings.is_black_box() ? 3 : 1;
-    if (nearer * inside > (requirement.is_share() ? kFarthestInTail : kFarthestInSpread) * scale)
-      return false;
-    if (std::ranges::count(best.unmet, true) == 0) cost += best.multipliers[k] * inside;
-  }
-  return cost <= std::max(kCostOfSpread * best.scale.spread, kCostOfReturn * std::abs(best.scale.mean));
-}
-
-// The fewest episodes that are enough, with half as many to set the parameters by.
-Sizes plan_sizes(const Run& run, std::span<const Gauge> gauges) {
-  const std::int64_t most = most_to_judge(run);
-  const std::int64_t done = gauges.front().episodes();
-  const std::int64_t affordable = std::max(done, std::min(run.left_to_trim(), largest_round(run)));
-  for (std::int64_t episodes = std::min(kFewestToJudge, most);; episodes = std::min(episodes * 5 / 4, most)) {
-    const Sizes sizes{episodes, std::clamp(episodes / 2, done, affordable), kFirstRisk, 2 * episodes > most};
-    if (episodes == most || is_large_enough(run, gauges, sizes)) return sizes;
-  }
 }
 
 // The gradient is off where it is damped, or comes from a wrong model. The rounds begin with the same
@@ -123,8 +58,9 @@ bool correct(Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
     for (double& entry : local.gradient) entry *= trimmed.slope;
     local.value = aim.excess(gauges[k]) + tolerances[k];
     trimmed = {aim.level, gauges[k].value(aim.level), gauges[k].standard_error(aim.level), 0, trimmed.slope};
-    // One that cannot be met is only kept from getting worse.
-    if (best.unmet[k] || local.value > 30 * reach_of(local.gradient, best.metric)) local.value = 0;
+    // One that cannot be met must not keep the others from being confirmed.
+    if (best.unmet[k] || local.value > kOutOfReach * reach_of(local.gradient, best.metric))
+      local = {.spread = local.spread, .gradient = std::vector<double>(local.gradient.size())};
   }
   std::vector<double> pulls = multipliers;
   for (std::size_t k = 0; k < pulls.size(); ++k) pulls[k] /= trim.requirements[k].slope;
@@ -133,7 +69,7 @@ bool correct(Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
                                           best.metric, room_for_step(run.task, trim.point)),
                        kLargestRadius);
 
-  bool is_short = true;
+  bool is_short = step.size < kShortLength;
   for (std::size_t k = 0; k < gauges.size(); ++k) {
     Trimmed& trimmed = trim.requirements[k];
     trimmed.shift = step.shifts[k];
@@ -156,6 +92,19 @@ bool correct(Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
   return is_short;
 }
 
+// In squared yardsticks, beyond two standard errors.
+double sure_violation(const Run& run, std::span<const Gauge> gauges) {
+  const Candidate& best = *run.state.best;
+  double sum = 0;
+  for (std::size_t k = 0; k < gauges.size(); ++k) {
+    const double level = level_of(run.task, k);
+    const double excess = gauges[k].value(level) - 2 * gauges[k].standard_error(level);
+    if (!best.unmet[k])
+      sum += std::pow(std::max(excess, 0.0) / yardstick_of(best.requirements[k], best.metric), 2);
+  }
+  return sum;
+}
+
 // Whether every requirement is so far inside its aim that a larger round would change nothing.
 bool all_are_slack(const Run& run) {
   for (std::size_t k = 0; const Trimmed& trimmed : run.state.trim.requirements) {
@@ -166,20 +115,12 @@ bool all_are_slack(const Run& run) {
 }
 
 void end_trim(Run& run, std::int64_t episodes) {
+  if (const auto row = run.state.trim.safe_row) run.state.trim.point = run.progress.history[*row].parameters;
   run.state.trim.next_episodes = run.state.position.exact ? 1 : run.whole(episodes);
   run.state.phase = State::Phase::kJudge;
 }
 
 }  // namespace
-
-std::int64_t largest_round(const Run& run) {
-  const std::int64_t fitting = kMostMargins / (run.task.steps * std::ssize(run.task.requirements));
-  return std::min(fitting, run.task.only_scenarios.value_or(fitting));
-}
-
-std::int64_t most_to_judge(const Run& run) {
-  return run.task.only_scenarios.value_or(run.task.settings.judging_budget());
-}
 
 void begin_trim(Run& run) {
   State& state = run.state;
@@ -188,7 +129,7 @@ void begin_trim(Run& run) {
                 .requirements = std::vector<Trimmed>(run.task.requirements.size())};
   const std::int64_t left = std::min(run.left_to_trim(), largest_round(run));
   const std::int64_t first =
-      left < 2 * kFirstRound ? left : std::clamp(state.position.episodes, kFirstRound, left / 2);
+      left < 2 * kFirstRound ? left : std::clamp(state.best->episodes, kFirstRound, left / 2);
   state.trim.next_episodes =
       state.position.exact ? std::min<std::int64_t>(left, 1) : first / run.task.copies * run.task.copies;
   if (state.trim.next_episodes < (state.position.exact ? 1 : 4))
@@ -208,7 +149,12 @@ void trim_on(Run& run) {
   } catch (const Error&) {
     batch.returns.clear();
   }
-  if (batch.returns.empty() || (trim.rounds > 0 && fails_too_often(batch, state.best->scale.failed_share))) {
+  const std::vector<Gauge> gauges = batch.returns.empty() ? std::vector<Gauge>() : gauges_of(run.task, batch);
+  // A correction that was to mend a violation, and on the same episodes made it worse, is taken back.
+  const bool did_harm = trim.violation > 0 && trim.next_episodes == trim.episodes &&
+                        sure_violation(run, gauges) > trim.violation;
+  if (batch.returns.empty() || did_harm ||
+      (trim.rounds > 0 && fails_too_often(batch, state.best->scale.failed_share))) {
     trim.point = run.progress.history[run.progress.chosen_row].parameters;
     end_trim(run, std::min(std::max(kFewestToJudge, trim.episodes), most_to_judge(run)));
     return;
@@ -218,7 +164,10 @@ void trim_on(Run& run) {
   state.position.exact = batch.samples->front().exact;
 
   measure_slopes(run, batch);
-  const std::vector<Gauge> gauges = gauges_of(run.task, batch);
+  trim.violation = sure_violation(run, gauges);
+  if (state.position.exact && trim.violation == 0 &&
+      (!trim.safe_row || batch.mean_return > run.progress.history[*trim.safe_row].mean_return))
+    trim.safe_row = run.progress.chosen_row;
   const Sizes sizes = state.position.exact ? Sizes{1, 1} : plan_sizes(run, gauges);
   const bool is_short = correct(run, gauges, sizes);
   trim.episodes = trim.next_episodes;
@@ -229,7 +178,10 @@ void trim_on(Run& run) {
   const std::int64_t between = kRoundGrowth * trim.episodes;
   const bool goes_between = (!is_short || kRoundGrowth * between < sizes.trim) && between < sizes.trim &&
                             4 * (run.left_to_trim() - between) >= 3 * sizes.trim;
-  const std::int64_t wanted = is_final_size ? trim.episodes : goes_between ? between : sizes.trim;
+  // A long correction of a violation is checked on the same episodes, before any more are spent.
+  const bool repeats = is_final_size || (trim.violation > 0 && !is_short && trim.rounds < kMostRounds / 2 &&
+                                         run.left_to_trim() >= trim.episodes + sizes.trim / 2);
+  const std::int64_t wanted = repeats ? trim.episodes : goes_between ? between : sizes.trim;
   trim.next_episodes = std::max(trim.episodes, wanted / run.task.copies * run.task.copies);
   if ((is_short && (is_final_size || all_are_slack(run))) || trim.rounds == kMostRounds ||
       trim.next_episodes > run.left_to_trim())
