@@ -13,7 +13,7 @@ FORMATS = Path(__file__).parents[1] / "data/formats"
 pytestmark = pytest.mark.filterwarnings("ignore::gnmpc.ClosedLoopWarning")
 
 
-@pytest.fixture(params=sorted(folder.name for folder in FORMATS.iterdir()))
+@pytest.fixture(params=sorted(folder.parent.name for folder in FORMATS.glob("*/auto")))
 def stored(request, tmp_path):
     return Path(shutil.copytree(FORMATS / request.param, tmp_path / "stored"))
 
@@ -71,3 +71,13 @@ def test_a_finished_run_keeps_its_result_when_resumed(stored):
     problem = gnmpc.load(folder / "problem.toml")
     result = problem.with_parameters(folder / "parameters.toml").parameters.vector.tolist()
     assert gnmpc.train(problem, out=folder, resume=True).parameters.vector.tolist() == result
+
+
+def test_a_run_with_requirements_keeps_its_verdict_and_goes_on(tmp_path):
+    folder = Path(shutil.copytree(FORMATS / "2-requirements/run", tmp_path / "run"))
+    problem = gnmpc.load(folder / "problem.toml")
+    (stored,) = json.loads((folder / "report.json").read_text())["requirements"]
+    assert "The requirement is met" in gnmpc.report(folder)
+    assert gnmpc.train(problem, out=folder, resume=True).requirements["below"].value == stored["value"]
+    longer = gnmpc.train(problem, out=folder, resume=True, max_episodes=3000).requirements["below"]
+    assert longer.met and longer.value > stored["value"]
