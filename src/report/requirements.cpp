@@ -35,9 +35,9 @@ std::string finding_of(const JudgedRequirement& judged) {
   const auto figure = [&](double value) {
     return value == 0 ? requirement_figure(judged, 0) : requirement_figure(judged, value, error);
   };
-  const std::string found = judged.is_share() ? fmt::format("it fails in {} of the {}", figure(judged.value),
-                                                            to_string(judged.kind))
-                                              : fmt::format("it is {}", figure(judged.value));
+  std::string found = judged.is_share() ? fmt::format("it fails in {} of the {}", figure(judged.value),
+                                                      to_string(judged.kind))
+                                        : fmt::format("it is {}", figure(judged.value));
   if (width == 0) return found;
   const std::string sample = counted(judged.episodes, "episode");
   if (judged.verdict == JudgedRequirement::Verdict::kUndecided) {

@@ -56,10 +56,10 @@ std::vector<Evaluation> Trials::compare(std::span<const std::vector<double>> set
 }
 
 Batch Trials::reserve_episodes(std::int64_t count) {
-  const Batch batch{.series = kComparisonSeries,
-                    .first = state_.next_comparison_episode,
-                    .count = count,
-                    .in_detail = true};
+  Batch batch{.series = kComparisonSeries,
+              .first = state_.next_comparison_episode,
+              .count = count,
+              .in_detail = true};
   state_.next_comparison_episode += count;
   return batch;
 }
