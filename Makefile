@@ -11,7 +11,7 @@ CONFIGURE_TESTS = cmake --preset $(TEST_PRESET) -DGNMPC_BUILD_PYTHON=ON \
                     -DPython_EXECUTABLE="$(CURDIR)/$(VENV)/bin/python"
 PYTEST = GNMPC_CACHE="$(CURDIR)/build/kernel-cache" $(VENV)/bin/pytest
 # Each compiles kernels that no other test needs, or a whole project.
-SLOW_TESTS = ^Install|^Widths.*/2|^Notations.*/(arm|ca|ch|co|cstr[hmno]|heat|l|pe|v)
+SLOW_TESTS = ^Install|^Widths.*/2|^Notations.*/(arm|ca|ch|co|cstr[hmnor]|heat|l|pe|v)
 
 .PHONY: all demo test test-all sanitize fuzz bench robustness studies wheel lint format clean
 .NOTPARALLEL:

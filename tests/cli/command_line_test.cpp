@@ -219,7 +219,7 @@ TEST_F(CommandLine, RanksTrainToRequirementsWithTheSameBits) {
   if (std::string(GNMPC_MPIRUN).empty()) GTEST_SKIP() << "built without MPI";
   const std::string train =
       "gnmpc train scalar.toml --set training.method=auto --set training.max_episodes=300 --set "
-      "'requirements.calm={rule=\"abs(a) <= 1\", steps=0.1}'";
+      "'requirements.calm={rule=\"abs(a) <= 0.1\", steps=0.1}'";
   const Json alone = json_of(train);
   const Json shared = json_of(on_ranks(2) + train);
   EXPECT_GT(alone["requirements"]["calm"]["value"], 0);

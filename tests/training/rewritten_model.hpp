@@ -98,6 +98,9 @@ class Rewriter {
       }
     }
     for (std::size_t i = 0; i < mpc.bounds.size(); ++i) {
+      for (Id* bound : {&mpc.bounds[i].min, &mpc.bounds[i].max}) {
+        if (*bound != problem::kNoNode) *bound = value(i, *bound);
+      }
       if (mpc.bounds[i].penalty) mpc.bounds[i].penalty->number *= notation_.cost / notation_.state_units[i];
     }
   }
