@@ -260,8 +260,8 @@ def test_the_pages_give_the_verdict_first_and_keep_names_as_text(tmp_path):
         assert name not in page and "x<1" not in page and "&#60;b&#62;a.b" in page
 
 
-def update_from(problem, back_off, folder, **options):
-    loop = gnmpc.evaluate(problem, [back_off], episodes=60, trajectories=True).trajectories
+def update_from(problem, back_off, folder, seed=0, **options):
+    loop = gnmpc.evaluate(problem, [back_off], episodes=60, seed=seed, trajectories=True).trajectories
     episodes, steps = np.indices(loop["x"].shape)
     rows = np.column_stack([part.ravel() for part in (episodes, steps, loop["x"], loop["u"])])
     np.savetxt(folder / "log.csv", rows, delimiter=",", header="episode,step,x,u", comments="")
@@ -347,3 +347,11 @@ def test_an_estimate_that_no_sensor_backs_confirms_nothing():
 
     assert verdict("x").met
     assert "No sensor reads" in verdict("x + 0.01 * x^3").message
+
+
+def test_daily_updates_do_not_creep_over_a_limit(tmp_path):
+    back_offs = [0.2]
+    for day in range(20):
+        result = update_from(linear(below=BELOW), back_offs[-1], tmp_path, day, out=tmp_path / "run")
+        back_offs.append(float(result.parameters["back_off"]))
+    assert back_off_for(0.05) < min(back_offs) and np.mean(back_offs) < 0.185

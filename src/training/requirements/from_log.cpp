@@ -11,7 +11,7 @@ namespace {
 
 // The step goes no nearer to a limit than this many standard errors of the log, and uses only so much of the
 // way there, since its gradient comes from a model.
-constexpr double kErrorsOfRoom = 2;
+constexpr double kErrorsOfRoom = 3;
 constexpr double kShareOfRoom = 0.7;
 
 bool holds(const Requirement& requirement, double value) {
@@ -53,8 +53,9 @@ GuardedProposal guard_proposal(const Task& task, const Evaluation& batch, const 
     std::vector<Linearised> aims = requirements;
     for (std::size_t k = 0; k < aims.size(); ++k) {
       const double excess = aims[k].value + kErrorsOfRoom * aims[k].standard_error;
+      // One that holds too narrowly is moved back, or lucky logs would take it over its limit bit by bit.
       aims[k].value =
-          holds(task.requirements[k], logged[k]) ? kShareOfRoom * std::min(excess, 0.0) : share * excess;
+          (excess > 0 ? share : 1) * (holds(task.requirements[k], logged[k]) ? kShareOfRoom : 1) * excess;
     }
     StepProblem problem = correction_problem(aims, std::vector<double>(aims.size()), batch.gauss_newton,
                                              metric, room_for_step(task, ran));
@@ -69,8 +70,8 @@ GuardedProposal guard_proposal(const Task& task, const Evaluation& batch, const 
     for (std::size_t k = 0; k < aims.size(); ++k) {
       const bool held = holds(task.requirements[k], logged[k]);
       is_safe = is_safe && (!held || (!step.unmet[k] && holds(task.requirements[k], predicted[k])));
-      proposal.mends =
-          proposal.mends || (!held && step.shifts[k] < -1e-3 * yardstick_of(requirements[k], metric));
+      proposal.mends = proposal.mends ||
+                       (aims[k].value > 0 && step.shifts[k] < -1e-3 * yardstick_of(requirements[k], metric));
     }
     if (is_safe) return proposal;
   }

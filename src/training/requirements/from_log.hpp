@@ -8,7 +8,7 @@ namespace gnmpc::training::constrained {
 
 struct GuardedProposal {
   std::vector<double> point;
-  // Whether it is a move towards a requirement that the log shows to be broken, and so worth a loss.
+  // Whether it is a move towards a requirement that is broken in the log, or nearly so, and so worth a loss.
   bool mends = false;
 };
 
