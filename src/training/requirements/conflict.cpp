@@ -88,7 +88,7 @@ std::string describe_conflicts(const Run& run) {
 Stop final_stop(const Run& run) {
   const State& state = run.state;
   const Stop& stop = state.best->stop;
-  const bool is_unmet = std::ranges::count(state.best->unmet, true) > 0;
+  const bool is_unmet = !state.best->meets_all();
   // A rule's climb always runs to its end, and has come to rest if its last iterations found nothing nearer.
   constexpr std::size_t kRowsAtRest = 5;
   const bool came_to_rest = stop.reason == StopReason::kIterations

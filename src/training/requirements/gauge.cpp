@@ -129,9 +129,9 @@ double Gauge::standard_error(double level) const {
 // Where the quantile lies among steps that nothing can mend, the band still holds those that can be.
 rollout::Band Gauge::band(double level, double shift) const {
   if (!requirement_.is_share()) return {};
-  const double seen = quantile(std::max(level, seen_level_));
-  const double limit = seen - value(level);
   const double seen_level = std::max(level, seen_level_);
+  const double seen = quantile(seen_level);
+  const double limit = seen - value(level);
   const double span = span_around(seen_level, std::min(kBandErrors * share_error(seen_level), 1.0));
   // A third of the shift allows for the error of its prediction. The rest keeps the edge above rounding.
   const double edge =

@@ -20,8 +20,7 @@ double violation_of(const Candidate& candidate, const Candidate& other) {
   const auto is_small = [&candidate](const Linearised& one) {
     return one.value <= 3 * one.standard_error + 1e-4 * yardstick_of(one, candidate.metric);
   };
-  if (std::ranges::count(candidate.unmet, true) == 0 && std::ranges::all_of(candidate.requirements, is_small))
-    return 0;
+  if (candidate.meets_all() && std::ranges::all_of(candidate.requirements, is_small)) return 0;
   double sum = 0;
   for (std::size_t k = 0; k < candidate.requirements.size(); ++k) {
     const double yardstick = std::min(yardstick_of(candidate.requirements[k], candidate.metric),

@@ -62,7 +62,7 @@ std::vector<double> scores_of(const Run& run, std::span<const Evaluation> evalua
 bool begin_search(Run& run) {
   State& state = run.state;
   const Candidate& best = *state.best;
-  const bool is_unmet = std::ranges::count(best.unmet, true) > 0;
+  const bool is_unmet = !best.meets_all();
   const bool is_stuck =
       best.stop.reason == StopReason::kStalled || best.stop.reason == StopReason::kZeroGradient;
   const int wanted = is_unmet || (is_stuck && !state.jumps) ? kMostSearches : state.jumps ? 1 : 0;

@@ -57,7 +57,7 @@ bool is_large_enough(const Run& run, std::span<const Gauge> gauges, const Sizes&
         sizes.verdict * run.task.steps < kFewSteps && !run.task.settings.is_black_box() ? 3 : 1;
     if (nearer * inside > (requirement.is_share() ? kFarthestInTail : kFarthestInSpread) * scale)
       return false;
-    if (std::ranges::count(best.unmet, true) == 0) cost += best.multipliers[k] * inside;
+    if (best.meets_all()) cost += best.multipliers[k] * inside;
   }
   return cost <= std::max(kCostOfSpread * best.scale.spread, kCostOfReturn * std::abs(best.scale.mean));
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -37,6 +38,8 @@ struct Candidate {
   std::vector<double> metric;
   Stop stop;
   std::int64_t episodes = 0;  // of its batch
+
+  [[nodiscard]] bool meets_all() const { return std::ranges::count(unmet, true) == 0; }
 };
 
 // The batch at the climb's point. A resumed run repeats it.

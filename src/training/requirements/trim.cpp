@@ -44,7 +44,7 @@ bool correct(Run& run, std::span<const Gauge> gauges, const Sizes& sizes) {
   const Candidate& best = *run.state.best;
   Trim& trim = run.state.trim;
   const bool exact = run.state.position.exact;
-  const bool in_conflict = std::ranges::count(best.unmet, true) > 0;
+  const bool in_conflict = !best.meets_all();
   std::vector<Linearised> requirements = best.requirements;
   const std::vector<double> multipliers = in_conflict ? std::vector<double>(gauges.size()) : best.multipliers;
   std::vector<double> tolerances;
