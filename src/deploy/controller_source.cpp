@@ -84,9 +84,9 @@ std::string numbers_struct(const problem::Model& model, const runtime::Standalon
              "struct Numbers {{\n  using V = double;\n  static constexpr int kHorizon = {}, kMaxIterations = "
              "{};\n"
              "  static constexpr double kSampleTime = {:.17e}, kStartTime = {:.17e}, kLatestStart = "
-             "{:.17e};\n",
+             "{:.17e};\n  static constexpr double kTolerance = {:.17e};\n",
              model.mpc ? model.mpc->horizon : 0, model.mpc ? model.mpc->max_iterations : 0, model.sample_time,
-             model.start_time, problem::kMaxStartSteps * model.sample_time) +
+             model.start_time, problem::kMaxStartSteps * model.sample_time, model.tolerance()) +
          array_member("kParameters", parameters) + array_member("kData", standalone.data) +
          array_member("kSpread", scales.spread) + array_member("kRange", scales.range) +
          array_member("kInputMin", scales.input_min) + array_member("kInputMax", scales.input_max) +

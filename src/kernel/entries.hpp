@@ -1,18 +1,14 @@
 #pragma once
 
-#include "kernel/algebra/roots.hpp"
 #include "kernel/closed_loop/closed_loop.hpp"
 #include "kernel/closed_loop/explicit_policy.hpp"
 #include "kernel/closed_loop/mpc_controller.hpp"
 #include "kernel/closed_loop/refined_step.hpp"
 #include "kernel/closed_loop/single_solve.hpp"
-#include "kernel/integrators/discrete.hpp"
-#include "kernel/integrators/radau.hpp"
-#include "kernel/integrators/rk4.hpp"
 #include "kernel/observer/observer_step.hpp"
-#include "kernel/simd/lookup.hpp"
+#include "kernel/prelude.hpp"
 
-// The functions behind a kernel's Entries. This is the one header that generated code includes.
+// The functions behind a kernel's Entries.
 namespace gnmpc::kernel {
 
 template <class Controller, class P>

@@ -1,12 +1,10 @@
 #pragma once
 
-#include "kernel/algebra/pattern.hpp"
-
 // What the kernel expects of a model's functions. Each is a struct F for f(w; θ), with
 //
 //   using V, Scalar;                     the lanes; V or Dual<V>
 //   kOutputs, kVariables, kSaved         sizes; `saved` carries costly terms from jacobian() to the others
-//   kJacobian, kHessian                  patterns; the Hessian's lower triangle
+//   kJacobian, kHessian                  patterns; the Hessian's lower triangle. J and H are packed by them
 //   kReadsParameters
 //   value(context, w, f)
 //   jacobian(context, w, f, J, saved)
@@ -28,6 +26,10 @@ struct Context {
   const V* draws;
   V time;
   const double* tables = nullptr;  // fixed numbers, the same in every lane
+
+  [[nodiscard]] Context later(V elapsed) const {
+    return {constants, stage_constants, signals, draws, time + elapsed, tables};
+  }
 };
 
 enum class RowKind {

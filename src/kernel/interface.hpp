@@ -46,6 +46,8 @@ struct Setup {
   int max_iterations;         // of one solve, over all its attempts
   PlantFault (*integrate_adaptively)(const AdaptiveCall&) = nullptr;
   const double* tables = nullptr;  // shared
+  double tolerance = 0;            // of the action, in units; 0 for full accuracy
+  unsigned revision = 0;           // changes with the constants
 };
 
 // What a solve reports beside its action.
@@ -134,6 +136,8 @@ struct RolloutCall {
   // To differentiate the sum of these over the episodes of the last call. Only the backward pass runs, on
   // what that call left in the workspace, and it gives no M₁. Otherwise null.
   const StepTerms* terms;
+
+  int reuses_factors;  // see interior_point/chord_step.hpp
 };
 
 // One step of the observer.

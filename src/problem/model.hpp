@@ -133,6 +133,9 @@ struct BoundFormulas {
 struct Mpc {
   int horizon = 0;
   int max_iterations = 0;  // of one solve
+  // Of the action, as a share of each input's size. 0 asks for full accuracy, and none leaves `auto` its
+  // choice.
+  std::optional<double> tolerance;
   Dynamics dynamics;
   Id stage_cost = kNoNode;
   Id terminal_cost = kNoNode;
@@ -300,6 +303,7 @@ struct Model {
   [[nodiscard]] int controller_states() const {
     return modelled_states() + static_cast<int>(previous_inputs.size());
   }
+  [[nodiscard]] double tolerance() const { return mpc ? mpc->tolerance.value_or(0) : 0; }
   [[nodiscard]] bool is_own_state(int state) const {
     return state >= shared_states && state < modelled_states();
   }

@@ -39,7 +39,7 @@ struct Reduction {
 
 Tally run_own_packs(const runtime::Kernel& kernel, std::span<const double> parameters,
                     const Request& request) {
-  const runtime::Numbers numbers(kernel, parameters);
+  const runtime::Numbers numbers(kernel, parameters, request.tolerance);
   Runners runners([&] { return std::make_unique<PackRunner>(kernel, numbers, request); });
   const std::int64_t packs = (request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
   const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),

@@ -28,6 +28,8 @@ struct Request {
   std::optional<std::int64_t> most_failures;
   // An episode in which so many solves fail is abandoned, and is then a fault like a NaN. 0: never.
   int failure_limit = 0;
+  // In place of mpc.tolerance; 0 for full accuracy. Each episode's result is then its own to the last bit.
+  std::optional<double> tolerance;
   bool from_log = false;
   bool from_elsewhere = false;  // a log, or a plant of the caller's own
   // Above 0, each step counts by this in place of its discount. Q is still discounted.

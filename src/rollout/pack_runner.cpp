@@ -114,7 +114,8 @@ PackRunner::PackRunner(const runtime::Kernel& kernel, const runtime::Numbers& nu
             .readings = readings_.data(),
             .estimates = estimates_.data(),
             .start_times = start_times_.data(),
-            .signal_stride = starts_vary_ ? signal_count_ : 0},
+            .signal_stride = starts_vary_ ? signal_count_ : 0,
+            .reuses_factors = request.derivatives == Derivatives::kNone && !request.tolerance ? 1 : 0},
       workspace_(kernel.entries().rollout_bytes(&numbers.setup(), &call_)) {}
 
 Tally PackRunner::run(std::int64_t pack) {

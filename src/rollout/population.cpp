@@ -25,7 +25,7 @@ class MixedPackRunner {
       : sets_(sets),
         episodes_(request.episodes),
         width_(kernel.lanes()),
-        numbers_(kernel, sets.front()),
+        numbers_(kernel, sets.front(), request.tolerance),
         runner_(kernel, numbers_, request) {}
 
   void run(std::int64_t pack, std::map<std::size_t, Tally>& tallies) {

@@ -22,9 +22,9 @@ struct Step {
   V next[2];
   Interval<F> interval;
   typename Integrator::Stages stages;
-  typename Integrator::Tangents tangents;
+  typename Integrator::Factors factors;
   typename Integrator::Work work;
-  Transition<F> transition{};
+  typename Integrator::Transition transition{};
 
   explicit Step(const Point& point, double duration = 0.4)
       : w{splat<V>(point[0]), splat<V>(point[1]), splat<V>(point[2])},
@@ -33,11 +33,11 @@ struct Step {
     const V scale[2] = {splat<V>(1), splat<V>(1)};
     Integrator::start(w, stages);
     Integrator::integrate(interval, every_lane<V>(), scale, stages, work, next);
-    Integrator::linearise(interval, stages, kCostate, work, tangents, transition);
+    Integrator::linearise(interval, stages, kCostate, work, factors, transition);
   }
 
   [[nodiscard]] double slope(int i, int j) const {
-    return Integrator::kJacobian.has(i, j) ? entry<Integrator::kJacobian>(transition.jacobian, i, j)[0] : 0;
+    return entry_or_zero<Integrator::kJacobian>(transition.jacobian, i, j)[0];
   }
   [[nodiscard]] double weighted_slope(int j) const {
     return kCostate[0][0] * slope(0, j) + kCostate[1][0] * slope(1, j);
@@ -68,7 +68,7 @@ TYPED_TEST(Integrators, JacobianAndCurvatureMatchDifferences) {
                   difference<TypeParam>(j, [&](const auto& moved) { return moved.next[i][0]; }), 1e-8);
     }
     for (int i = j; i < 3; ++i) {
-      EXPECT_NEAR(step.transition.curvature[i][j][0],
+      EXPECT_NEAR(entry_or_zero<TypeParam::kCurvature>(step.transition.curvature, i, j)[0],
                   difference<TypeParam>(j, [&](const auto& moved) { return moved.weighted_slope(i); }), 1e-8);
     }
   }
@@ -79,14 +79,23 @@ TYPED_TEST(Integrators, MixedDerivativeMatchesDifferences) {
   const V dcostate[2] = {splat<V>(1.1), splat<V>(0.6)};
   Step<TypeParam> step(kStart);
   V mixed{};
-  TypeParam::prepare_mixed(step.interval, step.stages, kCostate, step.work);
-  TypeParam::add_mixed(step.interval, step.tangents, dw, dcostate, step.work, &mixed);
+  TypeParam::prepare_mixed(step.interval, kCostate, step.work);
+  TypeParam::add_mixed(step.interval, step.stages, step.factors, dw, dcostate, step.work, &mixed);
   const auto change = [&](const auto& moved) {
     double sum = dcostate[0][0] * moved.next[0][0] + dcostate[1][0] * moved.next[1][0];
     for (int j = 0; j < 3; ++j) sum += moved.weighted_slope(j) * dw[j][0];
     return sum;
   };
   EXPECT_NEAR(mixed[0], difference<TypeParam>(3, change), 1e-8);
+}
+
+TYPED_TEST(Integrators, GradientAloneIsTheJacobianTimesTheCostate) {
+  Step<TypeParam> step(kStart);
+  V next[2];
+  V gradient[3];
+  TypeParam::find_gradient(step.interval, step.stages, kCostate, step.work, step.factors, next, gradient);
+  for (int i = 0; i < 2; ++i) EXPECT_NEAR(next[i][0], step.next[i][0], 1e-14);
+  for (int j = 0; j < 3; ++j) EXPECT_NEAR(gradient[j][0], step.weighted_slope(j), 1e-14);
 }
 
 // The exponent p in: one step's error ~ duration^(p + 1).

@@ -21,13 +21,13 @@ struct Dynamics {
     f[0] = w[1];
     f[1] = w[2] - c.constants[0] * vector_sin(w[0]);
   }
-  static void jacobian(const Context<V>& c, const V* w, V* f, V (*j)[3], V* saved) {
+  static void jacobian(const Context<V>& c, const V* w, V* f, V* j, V* saved) {
     value(c, w, f);
     saved[0] = vector_sin(w[0]);
-    j[1][0] = -c.constants[0] * vector_cos(w[0]);
+    j[kJacobian.place(1, 0)] = -c.constants[0] * vector_cos(w[0]);
   }
-  static void hessian(const Context<V>& c, const V* /*w*/, const V* saved, const V* y, V (*h)[3]) {
-    h[0][0] = y[1] * c.constants[0] * saved[0];
+  static void hessian(const Context<V>& c, const V* /*w*/, const V* saved, const V* y, V* h) {
+    h[0] = y[1] * c.constants[0] * saved[0];
   }
   static void mixed(const Context<V>& /*c*/, const V* w, const V* saved, const V* y, const V* dw, const V* dy,
                     V* out) {
@@ -67,13 +67,12 @@ struct Cost {
       f[2] = w[1] - 0.5;
     }
   }
-  static void jacobian(const Context<V>& c, const V* w, V* f, V (*j)[kSize], V* /*saved*/) {
+  static void jacobian(const Context<V>& c, const V* w, V* f, V* j, V* /*saved*/) {
     value(c, w, f);
-    for (int i = 0; i < kSize; ++i) j[0][i] = 2 * w[i];
+    for (int i = 0; i < kSize; ++i) j[kJacobian.place(0, i)] = 2 * w[i];
   }
-  static void hessian(const Context<V>& /*c*/, const V* /*w*/, const V* /*saved*/, const V* /*y*/,
-                      V (*h)[kSize]) {
-    for (int i = 0; i < kSize; ++i) h[i][i] = splat<V>(2);
+  static void hessian(const Context<V>& /*c*/, const V* /*w*/, const V* /*saved*/, const V* /*y*/, V* h) {
+    for (int i = 0; i < kSize; ++i) h[kHessian.place(i, i)] = splat<V>(2);
   }
 };
 
@@ -82,7 +81,8 @@ struct Model {
   static constexpr int kStates = 2, kInputs = 1, kParameters = 1, kSignals = 0, kStageConstants = 0;
   static constexpr int kPreviousInput[] = {0};
   static constexpr int kRemembered[] = {0};
-  static constexpr bool kIsQuadratic = false;
+  static constexpr int kSensitivityOrder = 1;
+  static constexpr bool kIsQuadratic = false, kHasTolerance = false;
   static constexpr KinkUse kKinkUse[1] = {};
   using Kinks = NoKinks;
   using Dynamics = pendulum::Dynamics;

@@ -15,17 +15,17 @@ struct Oscillator {
   static constexpr Pattern<2, 2> kJacobian = {{0, 0}, {0, 1, kPlusOne}, {1, 0}, {1, 1}};
   static constexpr Pattern<2, 2> kHessian = {{0, 0}};
 
-  static void jacobian(const Context<V>& c, const V* w, V* f, V (*j)[2], V* /*saved*/) {
+  static void jacobian(const Context<V>& c, const V* w, V* f, V* j, V* /*saved*/) {
     const V* k = c.constants;
     const V d = w[0] - k[4];
     f[0] = k[0] * d + w[1] - k[1] * d * d * d;
     f[1] = -k[2] * d - k[3] * w[1];
-    j[0][0] = k[0] - 3 * k[1] * d * d;
-    j[1][0] = -k[2];
-    j[1][1] = -k[3];
+    j[kJacobian.place(0, 0)] = k[0] - 3 * k[1] * d * d;
+    j[kJacobian.place(1, 0)] = -k[2];
+    j[kJacobian.place(1, 1)] = -k[3];
   }
-  static void hessian(const Context<V>& c, const V* w, const V* /*saved*/, const V* y, V (*h)[2]) {
-    h[0][0] = -6 * y[0] * c.constants[1] * (w[0] - c.constants[4]);
+  static void hessian(const Context<V>& c, const V* w, const V* /*saved*/, const V* y, V* h) {
+    h[0] = -6 * y[0] * c.constants[1] * (w[0] - c.constants[4]);
   }
 };
 
@@ -42,14 +42,14 @@ RadauResult radau_step(const double (&constants)[5]) {
   const double scales[] = {1, 1};
   const Interval<Oscillator> interval{{constants}, 1, w};
   typename Integrator::Stages stages;
-  typename Integrator::Tangents tangents;
+  typename Integrator::Factors factors;
   typename Integrator::Work work;
-  Transition<Oscillator> transition;
+  typename Integrator::Transition transition;
   double next[2];
   Integrator::start(w, stages);
   Integrator::integrate(interval, true, scales, stages, work, next);
-  Integrator::linearise(interval, stages, scales, work, tangents, transition);
-  return {next[0] - constants[4], transition.jacobian[0][0]};
+  Integrator::linearise(interval, stages, scales, work, factors, transition);
+  return {next[0] - constants[4], entry<Integrator::kJacobian>(transition.jacobian, 0, 0)};
 }
 
 // The first pivot is 1 - a. (I - J)⁻¹ = [[1 + e, 1], [-c, 0]] / c.
@@ -59,13 +59,13 @@ TEST(Radau, OneStageSurvivesAZeroPivot) {
   EXPECT_NEAR(result.slope, 0.5, 1e-6);
 }
 
-// The first pivot is 1 - 5a / 12. J has the eigenvalues -1 and -2, so x⁺ = 4.4 R(-1) - 3.4 R(-2) with the
+// The first pivot is 3/2 - a. J has the eigenvalues -1 and -2, so x⁺ = 3.5 R(-1) - 2.5 R(-2) with the
 // stability function R(z) = (1 + z/3) / (1 - 2z/3 + z²/6).
 TEST(Radau, TwoStagesSurviveAZeroPivot) {
   for (const double beside : {0.0, 4e-16, 1e-12, -1e-9}) {
-    const RadauResult result = radau_step<2>({2.4 + beside, 0, 14.96, 5.4, 0});
-    EXPECT_NEAR(result.next, 4.4 * 4 / 11 - 3.4 / 9, 1e-8) << beside;
-    EXPECT_NEAR(result.slope, 4.4 * 4 / 11 - 3.4 / 9, 1e-6) << beside;
+    const RadauResult result = radau_step<2>({1.5 + beside, 0, 8.75, 4.5, 0});
+    EXPECT_NEAR(result.next, 3.5 * 4 / 11 - 2.5 / 9, 1e-8) << beside;
+    EXPECT_NEAR(result.slope, 3.5 * 4 / 11 - 2.5 / 9, 1e-6) << beside;
   }
 }
 

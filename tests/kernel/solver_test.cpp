@@ -50,8 +50,13 @@ double newton_residual(Horizon<M>& horizon, int slot) {
     for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j) {
       V sum = system.gradient[j] + 2 * system.dw[j] - (j < 2 ? system.dcostate[j] : V{});
       if constexpr (kIsStage<decltype(node)>) {
-        for (int i = 0; i < 3; ++i) sum += symmetric_entry(node.transition.curvature, i, j) * system.dw[i];
-        for (int i = 0; i < 2; ++i) sum += node.transition.jacobian[i][j] * horizon.next_dcostate(k, slot)[i];
+        const auto slope = [&](int row, int column) {
+          return entry_or_zero<IntegratorOf<M>::kJacobian>(node.transition.jacobian, row, column);
+        };
+        for (int i = 0; i < 3; ++i)
+          sum += entry_or_zero<kMirrored<IntegratorOf<M>::kCurvature>>(node.transition.curvature, i, j) *
+                 system.dw[i];
+        for (int i = 0; i < 2; ++i) sum += slope(i, j) * horizon.next_dcostate(k, slot)[i];
         if (j == 2) sum += anchor_stiffness(horizon, 0) * system.dw[2];
         if (j == 2 || (j == 1 && k > 0)) {
           sum += system.ddual[2 - j];
@@ -59,7 +64,7 @@ double newton_residual(Horizon<M>& horizon, int slot) {
         }
         if (j < 2) {
           V next = system.defect[j];
-          for (int i = 0; i < 3; ++i) next += node.transition.jacobian[j][i] * system.dw[i];
+          for (int i = 0; i < 3; ++i) next += slope(j, i) * system.dw[i];
           note(next - horizon.next(k, [&](auto& after) { return after.systems[slot].dw[j]; }));
         }
       }

@@ -1,118 +1,116 @@
 #pragma once
 
-#include "kernel/algebra/pattern.hpp"
+#include "kernel/algebra/products.hpp"
 
 namespace gnmpc::kernel {
 
-// The strict triangles of an LU factorisation, fill-in included.
+// The strict triangles of an LDU factorisation, fill-in included. Diagonal entry i has place i.
 template <int kSize>
 struct LuPattern {
   Pattern<kSize, kSize> lower;
   Pattern<kSize, kSize> upper;
+  int places = kSize;
+
+  [[nodiscard]] constexpr int place(int i, int j) const {
+    return i == j ? i : (j < i ? lower : upper).place(i, j);
+  }
 };
 
-// For a matrix of dense blocks, where block (i, j) is present on the diagonal and where `blocks` has it.
-template <int kBlockSize, int kBlocks, int kColumns>
-constexpr LuPattern<kBlockSize * kBlocks> lu_pattern(const Pattern<kBlocks, kColumns>& blocks) {
-  Pattern<kBlocks, kBlocks> filled;
-  for (int i = 0; i < kBlocks; ++i) {
-    filled.insert(i, i);
-    for (const int j : blocks.row[i]) {
-      if (j < kBlocks) filled.insert(i, j);
-    }
-    for (int k = 0; k < i; ++k) {
-      if (!filled.has(i, k)) continue;
-      for (const int j : filled.row[k]) {
-        if (j > k) filled.insert(i, j);
-      }
-    }
-  }
-  LuPattern<kBlockSize * kBlocks> result;
-  for (int i = 0; i < kBlockSize * kBlocks; ++i) {
-    for (int j = 0; j < kBlockSize * kBlocks; ++j) {
-      if (i != j && filled.has(i / kBlockSize, j / kBlockSize))
-        (j < i ? result.lower : result.upper).insert(i, j);
+// `columns_of(i, mark)` calls mark(j) for the entries of row i.
+template <int kSize, class Columns>
+constexpr LuPattern<kSize> lu_pattern(const Columns& columns_of) {
+  LuPattern<kSize> result;
+  for (int i = 0; i < kSize; ++i) {
+    bool has[kSize] = {};
+    columns_of(i, [&has](int j) { has[j] = true; });
+    for (int j = 0; j < kSize; ++j) {
+      if (!has[j] || j == i) continue;
+      (j < i ? result.lower : result.upper).insert(i, j, result.places++);
+      for (int n = 0; j < i && n < result.upper.row[j].size; ++n) has[result.upper.row[j].indices[n]] = true;
     }
   }
   return result;
 }
 
-// A pivot of I - h A ⊗ J has no unit, and may vanish though the matrix is regular. Raising it to ε changes
-// the matrix by ε, and the rounding grows by 1 / ε: so ε is the root of the rounding (static pivoting).
+// A pivot may vanish though the matrix is regular. Raising it to ε of its usual `size` changes the matrix by
+// ε, and the rounding grows by 1 / ε: so ε is the root of the rounding (static pivoting).
 template <class V>
-V invert_pivot(V pivot) {
+GNMPC_INLINE V invert_pivot(V pivot, V size) {
   constexpr double kLeastPivot = 1e-8;
-  const V inverse = reciprocal(pivot);  // does not wait for the comparison
-  return abs(pivot) < kLeastPivot ? splat<V>(1 / kLeastPivot) : inverse;
+  return reciprocal(abs(pivot) < kLeastPivot * size ? kLeastPivot * size : pivot);
 }
 
 // The slopes' rounding grows by 1 / ε², so here it is the cube root.
 template <class V>
-Dual<V> invert_pivot(Dual<V> pivot) {
+Dual<V> invert_pivot(Dual<V> pivot, V size) {
   constexpr double kLeastPivot = 5e-6;
-  assign(abs(pivot.value) < kLeastPivot, pivot.value, splat<V>(kLeastPivot));
+  assign(abs(pivot.value) < kLeastPivot * size, pivot.value, kLeastPivot * size);
   return reciprocal(pivot);
 }
 
-// LU without pivoting, since lanes cannot choose different pivots. That suits matrices I - h A ⊗ J,
-// and makes the result independent of the states' units. L has a unit diagonal; U's is stored inverted.
+// LDU without pivoting, since lanes cannot choose different pivots. That suits the matrices of collocation,
+// and makes the result independent of the states' units. L and U have unit diagonals; D is stored inverted.
 template <class Scalar, int kSize, const LuPattern<kSize>& kPattern>
 struct SparseLu {
-  Scalar factors[kSize][kSize];
+  Scalar factors[kPattern.places];  // the matrix, until factor()
 
-  // `element(i, j)` is asked for each entry of the pattern and the diagonal.
-  template <class Element>
-  void factor(const Element& element) {
-    GNMPC_UNROLL
-    for (int i = 0; i < kSize; ++i) {
-      Scalar row[kSize];
-      row[i] = element(i, i);
-      GNMPC_UNROLL
-      for (const int j : kPattern.lower.row[i]) row[j] = element(i, j);
-      GNMPC_UNROLL
-      for (const int j : kPattern.upper.row[i]) row[j] = element(i, j);
-      GNMPC_UNROLL
-      for (const int k : kPattern.lower.row[i]) {
-        const Scalar multiplier = factors[i][k] = row[k] * factors[k][k];
-        GNMPC_UNROLL
-        for (const int j : kPattern.upper.row[k]) row[j] -= multiplier * factors[k][j];
+  template <class V>
+  GNMPC_INLINE void factor(V pivot_size) {
+    Scalar* __restrict a = factors;
+    each_term<Elimination>([&](int to, int left, int right) {
+      if (right >= 0) {
+        a[to] -= a[left] * a[right];
+      } else {
+        a[to] = right == kScale ? a[to] * a[left] : invert_pivot(a[to], pivot_size);
       }
-      factors[i][i] = invert_pivot(row[i]);
-      GNMPC_UNROLL
-      for (const int j : kPattern.upper.row[i]) factors[i][j] = row[j];
-    }
+    });
   }
 
-  void solve(Scalar* __restrict x) const {
-    GNMPC_UNROLL
-    for (int i = 0; i < kSize; ++i) {
-      Scalar sum = x[i];
-      GNMPC_UNROLL
-      for (const int k : kPattern.lower.row[i]) sum -= factors[i][k] * x[k];
-      x[i] = sum;
-    }
-    GNMPC_UNROLL
-    for (int k = kSize - 1; k >= 0; --k) {
-      const Scalar solved = x[k] = x[k] * factors[k][k];
-      GNMPC_UNROLL
-      for (const int i : kPattern.upper.column[k]) x[i] -= factors[i][k] * solved;
-    }
+  GNMPC_INLINE void solve(Scalar* __restrict x) const {
+    const Scalar* a = factors;
+    read_afresh(a);
+    const auto subtract = [&](int i, int j, int place) { x[i] -= a[place] * x[j]; };
+    each_term<ByColumns<kLower>>(subtract);
+    divide(a, x);
+    each_term<ByColumns<kUpper, true>>(subtract);
   }
 
-  void solve_transposed(Scalar* __restrict x) const {
-    GNMPC_UNROLL
-    for (int i = 0; i < kSize; ++i) {
-      Scalar sum = x[i];
-      GNMPC_UNROLL
-      for (const int k : kPattern.upper.column[i]) sum -= factors[k][i] * x[k];
-      x[i] = sum * factors[i][i];
+  GNMPC_INLINE void solve_transposed(Scalar* __restrict x) const {
+    const auto subtract = [&](int i, int j, int place) { x[j] -= factors[place] * x[i]; };
+    each_term<ByRows<kUpper>>(subtract);
+    divide(factors, x);
+    each_term<ByRows<kLower, true>>(subtract);
+  }
+
+ private:
+  static constexpr auto kLower = kPattern.lower;
+  static constexpr auto kUpper = kPattern.upper;
+  static constexpr int kScale = -1;
+  static constexpr int kInvert = -2;
+
+  struct Elimination {
+    static constexpr long kMost = [] {
+      long count = kPattern.places;
+      for (int k = 0; k < kSize; ++k) count += kLower.column[k].size * kUpper.row[k].size;
+      return count;
+    }();
+
+    template <class Emit>
+    static constexpr void each(const Emit& emit) {
+      for (int i = 0; i < kSize; ++i) {
+        for (const int k : kLower.row[i]) {
+          const int multiplier = kLower.place(i, k);
+          for (const int j : kUpper.row[k]) emit(kPattern.place(i, j), multiplier, kUpper.place(k, j));
+          emit(multiplier, k, kScale);
+        }
+        emit(i, i, kInvert);
+        for (const int j : kUpper.row[i]) emit(kUpper.place(i, j), i, kScale);
+      }
     }
-    GNMPC_UNROLL
-    for (int k = kSize - 1; k >= 0; --k) {
-      const Scalar solved = x[k];
-      GNMPC_UNROLL
-      for (const int i : kPattern.lower.row[k]) x[i] -= factors[k][i] * solved;
-    }
+  };
+
+  GNMPC_INLINE static void divide(const Scalar* diagonal, Scalar* __restrict x) {
+    each_index<kSize>([&](int i) { x[i] = x[i] * diagonal[i]; });
   }
 };
 

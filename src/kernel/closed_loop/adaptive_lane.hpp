@@ -53,7 +53,7 @@ class AdaptiveLane {
     for (int j = 0; j < Function::kVariables; ++j) self.point_[j] = splat<V>(point[j]);
     for (int k = 0; k < kSizes.switches; ++k) self.sides_[k] = splat<V>(sides[k]);
     self.context_.time = splat<V>(point[kSizes.variables]);
-    Function::jacobian(self.context_, self.point_, self.outputs_, self.jacobian_, self.saved_);
+    Function::jacobian(self.context_, self.point_, self.outputs_, self.jacobian_.values, self.saved_);
     for (int i = 0; i < Function::kOutputs; ++i) {
       const bool held = i < kSizes.states && is_held<IntegratorOf<P>>(i);
       outputs[i] = held ? 0 : lane(self.outputs_[i], self.index_);
@@ -69,7 +69,7 @@ class AdaptiveLane {
   int index_;
   V point_[Function::kVariables];
   V outputs_[Function::kOutputs];
-  V jacobian_[Function::kOutputs][Function::kVariables];
+  Packed<V, Function::kJacobian> jacobian_;
   V saved_[extent(Function::kSaved)];
 
   double start_[kSizes.columns()];

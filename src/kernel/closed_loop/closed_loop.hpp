@@ -65,11 +65,11 @@ class ClosedLoop {
 
   void run_forwards() {
     // Handing over costs a pass through all lanes, so it waits until enough of them gain from it.
-    constexpr int kEighths = 3;
-    constexpr int kEighthsWithDerivatives = 5;
+    constexpr int kEighths = 5;
+    constexpr int kEighthsWithDerivatives = 7;
     const int quorum = call_.derivatives > kReturnOnly ? kEighthsWithDerivatives : kEighths;
     Mask<V> live = used_lanes();
-    controller_->clear();
+    controller_->clear(call_.reuses_factors != 0);
     start_solves(live, Mask<V>{});
     while (any(live)) {
       controller_->find_step();

@@ -14,7 +14,7 @@
 // numbers N have
 //
 //   kHorizon, kSampleTime, kStartTime, kLatestStart, kConstants, kParameters[] (the trained ones)
-//   kSpread[], kRange[], kInputMin[], kInputMax[], kMaxIterations, kTables[]     as in Setup
+//   kSpread[], kRange[], kInputMin[], kInputMax[], kMaxIterations, kTables[], kTolerance   as in Setup
 //   constants(parameters, out), stage_constants(parameters, stage, out), signals(start_time, step, out)
 //   kFirstInput[]                                       with an observer: what was applied before step 0
 namespace gnmpc::kernel {
@@ -142,11 +142,13 @@ class Deployed {
   [[nodiscard]] double now() const { return start_time_ + static_cast<double>(step_) * N::kSampleTime; }
 
   [[nodiscard]] Setup setup() const {
-    return {N::kHorizon,  N::kSampleTime, constants_, stage_constants_,  N::kSpread, N::kRange,
-            N::kInputMin, N::kInputMax,   nullptr,    N::kMaxIterations, nullptr,    N::kTables};
+    return {N::kHorizon, N::kSampleTime, constants_,    stage_constants_, N::kSpread,
+            N::kRange,   N::kInputMin,   N::kInputMax,  nullptr,          N::kMaxIterations,
+            nullptr,     N::kTables,     N::kTolerance, revision_};
   }
 
   void fill_tables(const double* parameters) {
+    ++revision_;
     N::constants(parameters, constants_);
     for (int k = 0; k < kNodes; ++k)
       N::stage_constants(parameters, k, stage_constants_ + k * M::kStageConstants);
@@ -184,6 +186,7 @@ class Deployed {
   std::int64_t step_;
   bool warm_;
   int iteration_limit_;
+  unsigned revision_;
   int forecast_rows_[extent(M::kSignals)];
   double forecasts_[extent(M::kSignals)][kNodes];
   double signals_[extent(kNodes * M::kSignals)];

@@ -28,7 +28,7 @@ class ExplicitPolicy {
     return self;
   }
 
-  void clear() {}
+  void clear(bool /*reuses_factors*/) {}
 
   void start(Mask<V> lanes, Mask<V> warm, const V* state, V time, const double* const* signals) {
     for (int i = 0; i < M::kStates; ++i) assign(lanes, argument_.state[i], state[i]);
@@ -71,12 +71,11 @@ class ExplicitPolicy {
   Mask<V> differentiate(Mask<V> lanes, Sensitivities<M>& out) {
     V values[M::kInputs];
     V saved[extent(F::kSaved)];
-    F::jacobian(context(), argument_.state, values, jacobian_, saved);
+    F::jacobian(context(), argument_.state, values, jacobian_.values, saved);
     const V no_weights[M::kInputs] = {};
     const V no_step[M::kStates] = {};
     for (int c = 0; c < M::kInputs; ++c) {
-      for (int i = 0; i < M::kStates; ++i)
-        out.state[c][i] = F::kJacobian.has(c, i) ? entry<F::kJacobian>(jacobian_, c, i) : V{};
+      for (int i = 0; i < M::kStates; ++i) out.state[c][i] = entry_or_zero<F::kJacobian>(jacobian_, c, i);
       for (V& value : out.parameters[c]) value = V{};
       V chosen[M::kInputs] = {};
       chosen[c] = splat<V>(1);
@@ -93,16 +92,18 @@ class ExplicitPolicy {
     for (int c = 0; c < M::kInputs; ++c) dual_weights[c].value = weights[c];
     Dual<V> values[M::kInputs];
     Dual<V> saved[extent(E::kSaved)];
-    E::jacobian(context(), w, values, extended_->jacobian, saved);
-    E::hessian(context(), w, saved, dual_weights, extended_->hessian);
+    E::jacobian(context(), w, values, extended_->jacobian.values, saved);
+    E::hessian(context(), w, saved, dual_weights, extended_->hessian.values);
+    const auto curvature = [&](int i, int j) {
+      return entry_or_zero<E::kHessian>(extended_->hessian, i, j).value;
+    };
     for (int i = 0; of_state != nullptr && i < M::kStates; ++i) {
-      for (int j = 0; j <= i; ++j) of_state[i * M::kStates + j] = extended_->hessian[i][j].value;
+      for (int j = 0; j <= i; ++j) of_state[i * M::kStates + j] = curvature(i, j);
     }
     for (int i = 0; of_parameters != nullptr && i < M::kParameters; ++i) {
       for (int j = 0; j <= i; ++j) {
         const bool read = E::kSlot[i] >= 0 && E::kSlot[j] >= 0;
-        of_parameters[i * M::kParameters + j] =
-            read ? extended_->hessian[E::kSlot[i]][E::kSlot[j]].value : V{};
+        of_parameters[i * M::kParameters + j] = read ? curvature(E::kSlot[i], E::kSlot[j]) : V{};
       }
     }
     return Mask<V>{};
@@ -132,7 +133,7 @@ class ExplicitPolicy {
   Argument* memories_;
   V action_[M::kInputs];
   V status_;
-  V jacobian_[M::kInputs][M::kStates];
+  Packed<V, F::kJacobian> jacobian_;
   Expansion<typename F::Extended>* extended_;
 };
 

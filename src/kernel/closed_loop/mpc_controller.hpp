@@ -33,7 +33,7 @@ class MpcController {
     return self;
   }
 
-  void clear() { solver_.clear(); }
+  void clear(bool reuses_factors) { solver_.clear(reuses_factors); }
 
   // `signals[lane]` has a row per node.
   void start(Mask<V> lanes, Mask<V> warm, const V* state, V time, const double* const* signals) {

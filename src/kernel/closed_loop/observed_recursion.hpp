@@ -45,7 +45,8 @@ class ObservedRecursion : public ValueRecursion<P, M> {
       add_prediction(setup, call, plant, model, going_on, step, *next, second_order);
     for (int i = P::kStates; i < kPlantSize; ++i) {
       this->q_[i] = joint_q_(i);
-      for (int j = P::kStates; second_order && j <= i; ++j) this->q_hessian_[i][j] = joint_hessian_(i, j);
+      for (int j = P::kStates; second_order && j <= i; ++j)
+        this->q_hessian_[in_triangle(i, j)] = joint_hessian_(i, j);
     }
   }
 
@@ -134,7 +135,7 @@ class ObservedRecursion : public ValueRecursion<P, M> {
     using Sensors = typename P::Measurement;
     V readings[Step::kReadings];
     V saved[extent(Sensors::kSaved)];
-    Sensors::jacobian(plant.context(setup), plant.w, readings, sensor_slopes_, saved);
+    Sensors::jacobian(plant.context(setup), plant.w, readings, sensor_slopes_.values, saved);
     model.measurement.linearise_row(setup, 0);
     innovation_.clear();
     for (int k = 0; k < Step::kReadings; ++k) {
@@ -171,7 +172,7 @@ class ObservedRecursion : public ValueRecursion<P, M> {
   Dense<V, kZ, kY> product_;
   Dense<V, Step::kReadings, kZ> innovation_;
   Dense<V, kEstimated, kZ> correction_;
-  V sensor_slopes_[Step::kReadings][kPlantSize];
+  Packed<V, P::Measurement::kJacobian> sensor_slopes_;
 };
 
 }  // namespace gnmpc::kernel

@@ -50,9 +50,10 @@ struct Plant {
   V draws[extent(P::kDraws + P::kSwitches)];  // and then the side of each switch
 
   typename Integrator::Stages stages;
-  typename Integrator::Tangents tangents;
+  typename Integrator::Factors factors;
   typename Integrator::Work work;
-  Transition<typename P::Dynamics> transition;
+  typename Integrator::Transition fixed_steps;
+  TransitionOf<typename P::Dynamics, kJacobian, Integrator::kCurvature> transition;
   V fault;  // the PlantFault of the last integrate()
 
   struct Unused {};
@@ -147,8 +148,12 @@ struct Plant {
   [[gnu::noinline]] void linearise(const Setup& setup, Mask<V> lanes, const V* costate) {
     V next[kStates];
     Mask<V> unfinished = P::kHasRates ? take_fixed_steps(setup, setup.sample_time, lanes, next) : Mask<V>{};
-    Integrator::linearise(interval(setup, setup.sample_time), stages, costate, work, tangents, transition);
-    if constexpr (P::kHasRates) {
+    if constexpr (!P::kHasRates) {
+      linearise_step<Integrator>(interval(setup, setup.sample_time), stages, costate, work, factors,
+                                 transition);
+    } else {
+      linearise_step<Integrator>(interval(setup, setup.sample_time), stages, costate, work, factors,
+                                 fixed_steps);
       unfinished = unfinished || (lanes && !complete_transition());
       for (int index = 0; index < kWidth<V>; ++index) {
         if (lane(unfinished, index)) linearise_adaptively(setup, index);
@@ -188,7 +193,7 @@ struct Plant {
     V scale[kIntegrated];
     for (int i = 0; i < kIntegrated; ++i) scale[i] = splat<V>(setup.plant_scale[i]);
     Integrator::start(w, stages);
-    Integrator::integrate(step, smooth, scale, stages, work, next);
+    integrate_step<Integrator>(step, smooth, scale, stages, work, next);
     for (int i = 0; i < kIntegrated; ++i) smooth = smooth && is_finite(next[i]);
     if constexpr (P::kHasRates && !Integrator::kImplicit)
       smooth = smooth && !Integrator::broke_down(step, work);
@@ -200,29 +205,26 @@ struct Plant {
     return lanes && !smooth;
   }
 
-  // Clears the entries that fixed steps lack. Returns the lanes in which all is finite.
+  // Takes over the result of the fixed steps. Returns the lanes in which all is finite.
   Mask<V> complete_transition() {
     V sum{};
-    for (int i = 0; i < kIntegrated; ++i) {
-      sum += transition.next[i];
-      for (const int j : kJacobian.row[i]) {
-        if (!Integrator::kJacobian.has(i, j)) transition.jacobian[i][j] = V{};
-        sum += transition.jacobian[i][j];
-      }
-    }
+    for (int i = 0; i < kIntegrated; ++i) sum += transition.next[i] = fixed_steps.next[i];
+    ByRows<kJacobian>::each([&](int i, int j, int place) {
+      sum += transition.jacobian.values[place] =
+          entry_or_zero<Integrator::kJacobian>(fixed_steps.jacobian, i, j);
+    });
+    transition.curvature = fixed_steps.curvature;
     return is_finite(sum);
   }
 
   [[gnu::noinline]] void linearise_adaptively(const Setup& setup, int index) {
     const bool failed =
         adaptive.integrate(setup, interval(setup, setup.sample_time), sides(), index, true) != kNoFault;
-    for (int i = 0; i < kSize; ++i) {
-      for (int j = 0; j < kSize; ++j) {
-        if (i < kIntegrated && !is_held<Integrator>(i))
-          set_lane(transition.jacobian[i][j], index, failed ? __builtin_nan("") : adaptive.slope(i, j));
-        set_lane(transition.curvature[i][j], index, 0);
-      }
-    }
+    ByRows<kJacobian>::each([&](int i, int j, int place) {
+      if (!is_held<Integrator>(i))
+        set_lane(transition.jacobian.values[place], index, failed ? __builtin_nan("") : adaptive.slope(i, j));
+    });
+    for (V& value : transition.curvature.values) set_lane(value, index, 0);
   }
 };
 

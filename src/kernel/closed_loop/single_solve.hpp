@@ -19,7 +19,7 @@ class SingleSolve {
     V numbers{};
     for (int index = 0; index < kWidth<V>; ++index) set_lane(numbers, index, index);
     const Mask<V> lanes = numbers < static_cast<double>(call.lanes);
-    controller_->clear();
+    controller_->clear(call.polish == 0 && call.sensitivities == 0);
     controller_->start(lanes, call.warm != 0 ? lanes : Mask<V>{}, vectors(call.state), *vectors(call.time),
                        call.signals);
     for (int iteration = 1; any(controller_->running()); ++iteration) {
@@ -35,7 +35,8 @@ class SingleSolve {
       controller_->describe(vectors(call.cost), call.polish != 0 ? vectors(call.kkt_residual) : nullptr,
                             vectors(call.plan));
     }
-    if (call.sensitivities > 0) {
+    if constexpr (M::kSensitivityOrder > 0) {
+      if (call.sensitivities == 0) return;
       const Mask<V> singular = differentiate(call, lanes && outcome[kStatus] == double{kSolved});
       assign(singular, outcome[kStatus], splat<V>(kNoDerivative));
     }

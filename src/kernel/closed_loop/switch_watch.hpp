@@ -81,7 +81,7 @@ class SwitchWatch {
   static Mask<V> differ_in_sign(V a, V b) { return (a <= 0 && b >= 0) || (a >= 0 && b <= 0); }
 
   [[gnu::noinline]] void evaluate(const Context<V>& context, const V* point) {
-    Function::jacobian(context, point, outputs_, jacobian_, saved_);
+    Function::jacobian(context, point, outputs_, jacobian_.values, saved_);
   }
 
   void evaluate_on_chord(const Interval<typename P::Dynamics>& interval, const V* next, double fraction) {
@@ -118,7 +118,7 @@ class SwitchWatch {
   V start_[kSizes.columns()];
   V point_[kSizes.columns()];
   V outputs_[kSizes.outputs()];
-  V jacobian_[kSizes.outputs()][kSizes.columns()];
+  Packed<V, kJacobian> jacobian_;
   V saved_[extent(Function::kSaved)];
   V at_start_[extent(kWatched)];
   V at_end_[extent(kWatched)];

@@ -28,19 +28,12 @@ class ValueRecursion {
   // In the lanes whose episode ends after the step that the plant has loaded, the value is the final reward.
   // It is paid with that step, so it is not discounted.
   void start_from_final_reward(const Setup& setup, const Plant<P>& plant, const V* next, Mask<V> lanes) {
-    using Final = typename P::FinalReward;
     V after[kSize] = {};
     for (int i = 0; i < kStates; ++i) after[i] = next[i];
-    V reward;
-    V saved[extent(Final::kSaved)];
-    Final::jacobian(plant.next_context(setup), after, &reward, reward_gradient_, saved);
-    zero_all<V>(every_lane<V>(), q_hessian_);
-    const V one = splat<V>(1);
-    Final::hessian(plant.next_context(setup), after, saved, &one, q_hessian_);
+    start_from<typename P::FinalReward>(plant.next_context(setup), after, true);
     for (int i = 0; i < kStates; ++i) {
-      assign(lanes, value_gradient_[i],
-             Final::kJacobian.has(0, i) ? entry<Final::kJacobian>(reward_gradient_, 0, i) : V{});
-      for (int j = 0; j < kStates; ++j) assign(lanes, value_hessian_[i][j], q_entry(i, j));
+      assign(lanes, value_gradient_[i], q_[i]);
+      for (int j = 0; j <= i; ++j) assign(lanes, value_hessian_[in_triangle(i, j)], q_entry(i, j));
     }
   }
 
@@ -52,16 +45,7 @@ class ValueRecursion {
 
   // Q at the step that the plant has loaded starts as the reward, or as other terms.
   GNMPC_PASS void start_from_reward(const Setup& setup, const Plant<P>& plant, bool second_order) {
-    using Reward = typename P::Reward;
-    V reward;
-    V saved[extent(Reward::kSaved)];
-    Reward::jacobian(plant.context(setup), plant.w, &reward, reward_gradient_, saved);
-    for (int j = 0; j < kSize; ++j) {
-      q_[j] = Reward::kJacobian.has(0, j) ? entry<Reward::kJacobian>(reward_gradient_, 0, j) : V{};
-      for (int i = 0; second_order && i <= j; ++i) q_hessian_[j][i] = V{};
-    }
-    const V one = splat<V>(1);
-    if (second_order) Reward::hessian(plant.context(setup), plant.w, saved, &one, q_hessian_);
+    start_from<typename P::Reward>(plant.context(setup), plant.w, second_order);
   }
 
   void start_from_terms(const StepTerms& terms, int step) {
@@ -72,29 +56,23 @@ class ValueRecursion {
     const V* curvatures = slopes + size;
     for (int i = 0; i < size; ++i) {
       q_[terms.variables[i]] = slopes[i];
-      for (int j = 0; j <= i; ++j) q_hessian_[terms.variables[i]][terms.variables[j]] = *curvatures++;
+      for (int j = 0; j <= i; ++j)
+        q_hessian_[in_triangle(terms.variables[i], terms.variables[j])] = *curvatures++;
     }
   }
 
-  GNMPC_PASS void add_next_value(const Setup& setup, const RolloutCall& call, Plant<P>& plant, Mask<V> lanes,
-                                 V discount, bool second_order) {
+  [[gnu::noinline]] void add_next_value(const Setup& setup, const RolloutCall& call, Plant<P>& plant,
+                                        Mask<V> lanes, V discount, bool second_order) {
     V costate[kStates];
     for (int i = 0; i < kStates; ++i) costate[i] = discount * call.damping * value_gradient_[i];
     plant.linearise(setup, lanes, costate);
     const auto& jacobian = plant.transition.jacobian;
-    for (int j = 0; j < kSize; ++j)
-      q_[j] = add_column_product<Plant<P>::kTransition>(q_[j], jacobian, j, costate);
+    multiply_add_transposed<Plant<P>::kTransition>(q_, jacobian, costate);
     if (!second_order) return;
-    add_entries<IntegratorOf<P>::kCurvature>(q_hessian_, plant.transition.curvature);
-    for (int j = 0; j < kSize; ++j) {
-      V pulled[kStates];
-      for (int i = 0; i < kStates; ++i) {
-        pulled[i] = discount * call.damping * call.damping *
-                    add_column_product<Plant<P>::kTransition>(V{}, jacobian, j, value_hessian_[i]);
-      }
-      for (int i = j; i < kSize; ++i)
-        q_hessian_[i][j] = add_column_product<Plant<P>::kTransition>(q_hessian_[i][j], jacobian, i, pulled);
-    }
+    add_to_triangle<IntegratorOf<P>::kCurvature>(q_hessian_, plant.transition.curvature);
+    const V weight = discount * call.damping * call.damping;
+    pull_back_.run(value_hessian_, jacobian, pulled_);
+    for (int place = 0; place < in_triangle(kSize); ++place) q_hessian_[place] += weight * pulled_[place];
   }
 
   [[nodiscard]] const V* q_action() const { return q_ + kStates; }
@@ -142,26 +120,46 @@ class ValueRecursion {
       for (int i = j; i < kSize; ++i)
         column[i] = add_feedback(q_entry(i, j), j, [&](int c) { return q_entry(i, kStates + c); });
       for (int i = j; i < kStates; ++i) {
-        value_hessian_[i][j] = value_hessian_[j][i] =
+        value_hessian_[in_triangle(i, j)] =
             add_feedback(column[i], i, [&](int c) { return column[kStates + c]; });
       }
     }
     for (int i = 0; policy_curvature != nullptr && i < M::kStates; ++i) {
-      for (int j = 0; j < M::kStates; ++j) {
-        value_hessian_[Plant<P>::observed(i)][Plant<P>::observed(j)] +=
-            policy_curvature[i >= j ? i * M::kStates + j : j * M::kStates + i];
+      for (int j = 0; j <= i; ++j) {
+        value_hessian_[in_triangle(Plant<P>::observed(i), Plant<P>::observed(j))] +=
+            policy_curvature[i * M::kStates + j];
       }
     }
   }
 
  protected:
-  [[nodiscard]] V q_entry(int i, int j) const { return symmetric_entry(q_hessian_, i, j); }
+  [[nodiscard]] V q_entry(int i, int j) const {
+    return q_hessian_[i >= j ? in_triangle(i, j) : in_triangle(j, i)];
+  }
 
   V value_gradient_[kStates];
-  V value_hessian_[kStates][kStates];
+  V value_hessian_[in_triangle(kStates)];
   V q_[kSize];
-  V q_hessian_[kSize][kSize];
-  V reward_gradient_[1][kSize];
+  V q_hessian_[in_triangle(kSize)];
+
+ private:
+  template <class Reward>
+  void start_from(const Context<V>& context, const V* w, bool second_order) {
+    V reward;
+    V saved[extent(Reward::kSaved)];
+    Packed<V, Reward::kJacobian> gradient;
+    Reward::jacobian(context, w, &reward, gradient.values, saved);
+    for (int j = 0; j < kSize; ++j) q_[j] = entry_or_zero<Reward::kJacobian>(gradient, 0, j);
+    if (!second_order) return;
+    const V one = splat<V>(1);
+    Reward::hessian(context, w, saved, &one, pulled_);
+    for (V& value : q_hessian_) value = V{};
+    ByRows<Reward::kHessian>::each(
+        [&](int i, int j, int place) { q_hessian_[in_triangle(i, j)] = pulled_[place]; });
+  }
+
+  BlockedPullBack<V, Plant<P>::kTransition> pull_back_;  // once a step, which is too seldom to unroll
+  V pulled_[in_triangle(kSize)];
   V feedback_[kStates][kInputs];  // π_sᵀ; the rows of hidden states stay zero
 };
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernel/function.hpp"
+#include "kernel/simd/lanes.hpp"
 
 // One constraint row g(w) of the interior-point method, with its variables eliminated in closed form.
 //
@@ -81,12 +82,11 @@ struct Proximity {
 template <class V>
 RowVariables<V> expand(RowKind kind, const RowVariables<V>& row, const RowScale<V>& scale, V dual_step,
                        V barrier) {
-  RowVariables<V> step{
-      (barrier - row.slack * dual_step) * reciprocal(slack_dual(kind, row, scale)) - row.slack, dual_step,
-      V{}, V{}};
+  RowVariables<V> step{quotient(barrier - row.slack * dual_step, slack_dual(kind, row, scale)) - row.slack,
+                       dual_step, V{}, V{}};
   if (is_elastic(kind)) {
     step.excess_dual = scale.penalty - row.dual - row.excess_dual - dual_step;
-    step.excess = (barrier - row.excess * step.excess_dual) * reciprocal(row.excess_dual) - row.excess;
+    step.excess = quotient(barrier - row.excess * step.excess_dual, row.excess_dual) - row.excess;
   }
   return step;
 }

@@ -9,22 +9,21 @@
 namespace gnmpc::kernel {
 
 // Q += the terms of the next stage's cost to go that have this stage's input.
-template <class M, class V, int kStride>
-void add_held_hessian(const StageNode<M>& stage, const StageNode<M>& next, V (*q)[kStride]) {
-  GNMPC_UNROLL
-  for (int c = 0; c < M::kInputs; ++c) {
+template <class M, class V>
+void add_held_hessian(const StageNode<M>& stage, const StageNode<M>& next, V* q) {
+  each_index<M::kInputs>([&](int c) {
     const int input = M::kStates + c;
     const V* row = next.elimination[c];
-    GNMPC_UNROLL
-    for (int j = 0; j < Horizon<M>::kSize; ++j) {
-      const V cross = add_column_product<kTransition<M>>(V{}, stage.transition.jacobian, j, row);
-      (j <= input ? q[input][j] : q[j][input]) += j == input ? 2 * cross : cross;
-      if (j >= M::kStates && j <= input) q[input][j] += row[j];
-    }
-  }
+    V cross[Horizon<M>::kSize] = {};
+    multiply_add_transposed<kTransition<M>>(cross, stage.transition.jacobian, row);
+    each_index<Horizon<M>::kSize>([&](int j) {
+      q[j <= input ? in_triangle(input, j) : in_triangle(j, input)] += j == input ? 2 * cross[j] : cross[j];
+      if (j >= M::kStates && j <= input) q[in_triangle(input, j)] += row[j];
+    });
+  });
 }
 
-// Likewise for the gradient.
+// The same terms of the gradient.
 template <class M, class V>
 void add_held_gradient(const StageNode<M>& stage, const StageNode<M>& next, int slot, V* q) {
   GNMPC_UNROLL
@@ -36,14 +35,22 @@ void add_held_gradient(const StageNode<M>& stage, const StageNode<M>& next, int 
   }
 }
 
+// Of a stage whose input is held.
+template <class M, class V>
+void keep_whole_hessian(StageNode<M>& stage, const V* q) {
+  each_term<ByRows<kTriangle<Horizon<M>::kSize>>>([&](int i, int j, int place) {
+    (i < M::kStates ? stage.value_hessian[place] : stage.elimination[i - M::kStates][j]) = q[place];
+  });
+}
+
 // Gives a held stage the input's step from the stage before, and adds its effect on the costate.
 template <class M, class V>
-void carry_input_step(const StageNode<M>& before, StageNode<M>& stage, int slot, V* dw) {
+void carry_input_step(const V* before, const StageNode<M>& stage, V* dw, V* dcostate) {
   GNMPC_UNROLL
   for (int c = 0; c < M::kInputs; ++c) {
-    const V step = dw[M::kStates + c] = before.systems[slot].dw[M::kStates + c];
+    const V step = dw[M::kStates + c] = before[M::kStates + c];
     GNMPC_UNROLL
-    for (int i = 0; i < M::kStates; ++i) stage.systems[slot].dcostate[i] += stage.elimination[c][i] * step;
+    for (int i = 0; i < M::kStates; ++i) dcostate[i] += stage.elimination[c][i] * step;
   }
 }
 

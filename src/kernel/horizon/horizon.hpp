@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernel/horizon/barrier_row.hpp"
+#include "kernel/horizon/pull_back.hpp"
 #include "kernel/integrators/ode_point.hpp"
 #include "kernel/interface.hpp"
 
@@ -14,36 +15,48 @@
 //   template <class F> Integrator
 //   Kinks, kKinkUse[]                see interior_point/smoothing.hpp
 //   kIsQuadratic                     the costs are at most quadratic, and all else is linear
+//   kHasTolerance                    Setup::tolerance is the user's; see interior_point/chord_step.hpp
+//   kSensitivityOrder                the highest derivative of the action that there is room for
 namespace gnmpc::kernel {
 
 // The right-hand sides that share one factorisation. kAdjoint is followed by one more per further input.
 enum SystemSlot : int { kNewton, kCorrection, kDirection, kAdjoint };
 
+template <class V, int kStates, int kSize, int kRows>
+struct NodeSolution {
+  V dw[kSize];
+  V dcostate[kStates];
+  V ddual[extent(kRows)];
+};
+
 // One node's part of the Newton system
 //
 //   H dw + Jᵀ dy + Gᵀ dλ⁺ - dλ + gradient = 0,   G dw - dx⁺ + defect = 0,   J dw - R dy + offset = 0.
 template <class V, int kStates, int kSize, int kRows>
-struct NodeSystem {
+struct NodeSystem : NodeSolution<V, kStates, kSize, kRows> {
   V gradient[kSize];
   V defect[kStates];
   V offset[extent(kRows)];
 
   V value_gradient[kStates];  // of the cost to go
   V feedforward[extent(kSize - kStates)];
-
-  V dw[kSize];
-  V dcostate[kStates];
-  V ddual[extent(kRows)];
 };
-
-// The columns that products work on at once. Large models keep that many sums in registers.
-constexpr int kBlock = kSmallModel ? 1 : 8;
-constexpr int padded(int size) { return (size + kBlock - 1) / kBlock * kBlock; }
 
 template <class M>
 constexpr int kKinks = M::Kinks::kOutputs;
 template <class M>
 constexpr bool kHasKinks = kKinks<M> != 0;
+
+template <class M>
+constexpr bool kHasControlHorizon = requires {
+  M::kHoldsInput;
+};
+
+template <class M>
+constexpr int kink_slopes() {
+  if constexpr (kHasKinks<M>) return M::Kinks::kJacobian.places;
+  return 0;
+}
 
 template <class M, class F, class Stages>
 struct Node {
@@ -52,6 +65,7 @@ struct Node {
   static constexpr int kStates = M::kStates;
   static constexpr int kSize = F::kVariables;
   static constexpr int kRows = F::kOutputs - 1;
+  using Solution = NodeSolution<V, kStates, kSize, kRows>;
   using System = NodeSystem<V, kStates, kSize, kRows>;
 
   struct Iterate {
@@ -66,16 +80,20 @@ struct Node {
   V signals[extent(kHasKinks<M> ? kink_signal(M::kSignals, kKinks<M>, kWidthSlot) : M::kSignals)];
 
   V values[1 + kRows];  // the cost, then the rows
-  V jacobian[1 + kRows][kSize];
+  Packed<V, F::kJacobian> jacobian;
   V saved[extent(F::kSaved)];
-  V hessian[kSize][kSize];
-  V gain[extent(kRows)];                      // 1 / R
-  V value_hessian[kStates][padded(kStates)];  // P; the lower triangle, mirrored in large models
-  System systems[kAdjoint + M::kInputs];
+  Packed<V, F::kHessian> hessian;
+  V gain[extent(kRows)];                  // 1 / R; 0 for a row that does not hold here
+  V value_hessian[in_triangle(kStates)];  // P
+  System systems[M::kSensitivityOrder > 1 ? kDirection + 1 : kDirection];
+  // An adjoint's right-hand side is Horizon::adjoint_force alone.
+  Solution adjoints[M::kSensitivityOrder > 0 ? M::kInputs : 1];
   Iterate trial;
   struct KinkStep {
     V argument, change, slope;  // slope: of the smoothed corner after the step, to first order
   } kink_steps[extent(kKinks<M>)];
+
+  Solution& solution(int slot) { return slot < kAdjoint ? systems[slot] : adjoints[slot - kAdjoint]; }
 
   V& kink(int i, KinkSlot slot) { return signals[kink_signal(M::kSignals, i, slot)]; }
 
@@ -83,8 +101,16 @@ struct Node {
   template <class RowWeight>
   static void fill_weights(V* weights, double cost, int k, const RowWeight& row_weight) {
     weights[0] = splat<V>(cost);
-    GNMPC_UNROLL
-    for (int i = 0; i < kRows; ++i) weights[1 + i] = is_active(i, k) ? row_weight(i, F::kRow[i].kind) : V{};
+    each_index<kRows>([&](int i) { weights[1 + i] = row_weight(i); });
+    clear_idle_rows(k, weights + 1);
+  }
+
+  // Zeroes the entries of the rows that do not hold at node k.
+  GNMPC_INLINE static void clear_idle_rows(int k, V* by_row) {
+    if (k > 0) return;
+    each_index<kRows>([&](int i) {
+      if (!F::kRow[i].at_first_stage) by_row[i] = V{};
+    });
   }
 
   static constexpr bool is_active(int row, int k) { return k > 0 || F::kRow[row].at_first_stage; }
@@ -92,10 +118,17 @@ struct Node {
   // Calls visit(i, kind) for the rows that hold at node k.
   template <class Visit>
   static void each_row(int k, const Visit& visit) {
-    GNMPC_UNROLL
     for (int i = 0; i < kRows; ++i) {
       if (is_active(i, k)) visit(i, F::kRow[i].kind);
     }
+  }
+
+  // The same, unrolled: for the passes of every warm solve.
+  template <class Visit>
+  GNMPC_INLINE static void each_row_unrolled(int k, const Visit& visit) {
+    each_index<kRows>([&](int i) {
+      if (is_active(i, k)) visit(i, F::kRow[i].kind);
+    });
   }
 };
 
@@ -109,8 +142,8 @@ template <class M>
 struct StageNode : Node<M, typename M::Stage, typename IntegratorOf<M>::Stages> {
   // Row c is the column of L that eliminates input c; its diagonal entry is 1 / the pivot.
   typename M::V elimination[M::kInputs][M::kStates + M::kInputs];
-  Transition<typename M::Dynamics> transition;
-  typename IntegratorOf<M>::Tangents tangents;
+  typename IntegratorOf<M>::Transition transition;
+  typename IntegratorOf<M>::Factors factors;
 };
 
 // The pattern of G: the integrator's rows, and a 1 for each remembered value.
@@ -119,7 +152,7 @@ constexpr Pattern<kStates, kSize> with_memory(const Pattern<kIntegrated, kSize>&
                                               const int* remembered) {
   Pattern<kStates, kSize> all;
   for (int i = 0; i < kIntegrated; ++i) {
-    for (const int j : integrated.row[i]) all.insert(i, j, integrated.kinds[i][j]);
+    for (const int j : integrated.row[i]) all.insert(i, j, integrated.place(i, j));
   }
   for (int i = kIntegrated; i < kStates; ++i) all.insert(i, kStates + remembered[i - kIntegrated], kPlusOne);
   return all;
@@ -165,8 +198,8 @@ struct Horizon {
   static constexpr int kSize = M::kStates + M::kInputs;
 
   struct RiccatiWork {
-    V weighted[kStates][padded(kSize)];  // P G
-    V hessian[kSize][padded(kSize)];     // Q; the lower triangle
+    V hessian[in_triangle(kSize)];  // Q
+    PullBack<V, kTransition<M>> pull_back;
   };
 
   const Setup* setup;
@@ -179,7 +212,8 @@ struct Horizon {
   Mask<V> infinite_slope;  // where a derivative with respect to the initial state is not finite
   typename IntegratorOf<M>::Work integrator_work;
   RiccatiWork riccati_work;
-  V kink_jacobian[extent(kKinks<M>)][kSize];
+  PackedValues<V, kink_slopes<M>()> kink_jacobian;
+  V adjoint_force[M::kInputs];     // the gradient at the first inputs, for the adjoint that was solved last
   V coupling[kIntegrated][kSize];  // the largest |G| over the stages
 
   [[nodiscard]] V absolute_barrier() const { return barrier * scaling.cost; }
@@ -202,7 +236,7 @@ struct Horizon {
 
   // Whether stage k must keep the input of the one before.
   [[nodiscard]] bool holds_input([[maybe_unused]] int k) const {
-    if constexpr (requires { M::kHoldsInput; })
+    if constexpr (kHasControlHorizon<M>)
       return k < length && lane(context(stages[k], k).stage_constants[M::kHoldsInput], 0) != 0;
     return false;
   }
@@ -219,7 +253,7 @@ struct Horizon {
     return next(k, [](auto& node) -> V* { return node.iterate.costate; });
   }
   V* next_dcostate(int k, int slot) {
-    return next(k, [slot](auto& node) -> V* { return node.systems[slot].dcostate; });
+    return next(k, [slot](auto& node) -> V* { return node.solution(slot).dcostate; });
   }
 
   // Calls visit(node, its rows' scales, k) from the first node to the last.
@@ -246,6 +280,13 @@ using NodeType = std::remove_reference_t<N>;
 
 template <class N>
 constexpr bool kIsStage = NodeType<N>::kSize > NodeType<N>::kStates;
+
+// The integrator's unknowns, `length` along the step dw.
+template <class M, class V = typename M::V>
+[[gnu::noinline]] void move_stages(const StageNode<M>& stage, const typename M::V* dw, V length,
+                                   typename IntegratorOf<M>::Stages& moved) {
+  IntegratorOf<M>::move(stage.factors, dw, length, stage.iterate.stages, moved);
+}
 
 // The state after a stage, from the integrator's result and the stage's w.
 template <class M, class V>

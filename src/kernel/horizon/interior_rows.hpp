@@ -37,16 +37,18 @@ void add_interior_values(const Context<V>& context, const Stages& stages, V* val
   }
 }
 
-// Completes a node's values and Jacobian, after its integrator has been linearised.
-template <class N, class V>
-void linearise_interior_rows(N& node, const Context<V>& context) {
-  using F = typename N::Function;
+// Gives a stage's rows their slopes and Z's Newton correction, just after its integrator was linearised.
+template <class M, class V = typename M::V>
+void linearise_interior_rows(Horizon<M>& horizon, StageNode<M>& stage, const Context<V>& context) {
+  using F = typename M::Stage;
   if constexpr (kHasInteriorRows<F>) {
-    add_interior_values<F>(context, node.iterate.stages, node.values);
+    const auto& work = horizon.integrator_work;
     each_interior_row<F>(context, [&](int i, const InteriorPoint& at, V factor) {
-      const V* tangent = node.tangents.value[at.step][at.stage][at.state];  // zero outside its pattern
-      node.values[1 + i] += factor * tangent[N::kSize];
-      for (const int j : F::kJacobian.row[1 + i]) node.jacobian[1 + i][j] = factor * tangent[j];
+      stage.values[1 + i] += factor * IntegratorOf<M>::stage_correction(work, at.step, at.stage, at.state);
+      for (const int j : F::kJacobian.row[1 + i]) {
+        stored<F::kJacobian>(stage.jacobian, 1 + i, j) =
+            factor * IntegratorOf<M>::stage_slope(work, at.step, at.stage, at.state, j);
+      }
     });
   }
 }

@@ -15,11 +15,7 @@ class ModelPoint {
   static constexpr int kSize = F::kVariables;
   static constexpr auto kJacobian = Integrator::kJacobian;
   static constexpr bool kReadsParameters = F::kReadsParameters;
-  static constexpr bool kIsCurved = [] {
-    int entries = 0;
-    for (const auto& row : F::kHessian.row) entries += row.size;
-    return entries > 0;
-  }();
+  static constexpr bool kIsCurved = F::kHessian.entries > 0;
 
   V w[kSize];
 
@@ -44,14 +40,15 @@ class ModelPoint {
   // `scale` has a size per state.
   void evaluate(const Setup& setup, double duration, Mask<V> lanes, const V* scale, V* next) {
     Integrator::start(w, stages_);
-    Integrator::integrate({context(setup), splat<V>(duration), w}, lanes, scale, stages_, work_, next);
+    integrate_step<Integrator, F>({context(setup), splat<V>(duration), w}, lanes, scale, stages_, work_,
+                                  next);
   }
 
   // After evaluate() over a sample time: the slopes, and the curvature of weights · F.
   void linearise(const Setup& setup, const V* weights) {
-    Integrator::linearise(interval(setup), stages_, weights, work_, tangents_, transition_);
+    linearise_step<Integrator>(interval(setup), stages_, weights, work_, factors_, transition_);
     if constexpr (std::is_same_v<Integrator, Discrete<F>> && kReadsParameters)
-      Integrator::prepare_mixed(interval(setup), stages_, weights, work_);
+      Integrator::prepare_mixed(interval(setup), weights, work_);
   }
 
   void linearise_row(const Setup& setup, int row) {
@@ -60,24 +57,18 @@ class ModelPoint {
     linearise(setup, weights);
   }
 
-  [[nodiscard]] V slope(int i, int j) const {
-    return kJacobian.has(i, j) ? entry<kJacobian>(transition_.jacobian, i, j) : V{};
-  }
+  [[nodiscard]] V slope(int i, int j) const { return entry_or_zero<kJacobian>(transition_.jacobian, i, j); }
 
   // Calls visit(i, j, value) for both triangles.
   template <class Visit>
   void each_curvature(const Visit& visit) const {
-    for (int i = 0; i < kSize; ++i) {
-      for (const int j : Integrator::kCurvature.row[i]) {
-        visit(i, j, transition_.curvature[i][j]);
-        if (j != i) visit(j, i, transition_.curvature[i][j]);
-      }
-    }
+    ByRows<kMirrored<Integrator::kCurvature>>::each(
+        [&](int i, int j, int place) { visit(i, j, transition_.curvature.values[place]); });
   }
 
   // out += ∇θ (dweights · F + weights · J dw), with the weights of linearise().
   void add_mixed(const Setup& setup, const V* dw, const V* dweights, V* out) {
-    Integrator::add_mixed(interval(setup), tangents_, dw, dweights, work_, out);
+    Integrator::add_mixed(interval(setup), stages_, factors_, dw, dweights, work_, out);
   }
 
  private:
@@ -100,9 +91,9 @@ class ModelPoint {
   V time_;
   V signals_[kink_signal(M::kSignals, M::Kinks::kOutputs, kWidthSlot)];
   typename Integrator::Stages stages_;
-  typename Integrator::Tangents tangents_;
+  typename Integrator::Factors factors_;
   typename Integrator::Work work_;
-  Transition<F> transition_;
+  typename Integrator::Transition transition_;
 };
 
 template <class M>

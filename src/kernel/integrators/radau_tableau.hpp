@@ -7,6 +7,8 @@ template <int kStages>
 struct RadauTableau {
   double node[kStages] = {};
   double matrix[kStages][kStages] = {};  // a_pq: the integral of the Lagrange polynomial q up to node p
+  double inverse[kStages][kStages] = {};
+  double inverse_sum[kStages] = {};  // of each row
 
   constexpr RadauTableau() {
     constexpr double kNodes[5][5] = {
@@ -31,6 +33,26 @@ struct RadauTableau {
         }
       }
     }
+    invert();
+  }
+
+ private:
+  // By Gauss-Jordan elimination. The method's algebraic stability keeps the pivots positive.
+  constexpr void invert() {
+    for (int n = 0; n < kStages * kStages; ++n)
+      inverse[n / kStages][n % kStages] = matrix[n / kStages][n % kStages];
+    for (int k = 0; k < kStages; ++k) {
+      const double pivot = inverse[k][k];
+      inverse[k][k] = 1;
+      for (double& value : inverse[k]) value /= pivot;
+      for (int p = 0; p < kStages; ++p) {
+        if (p == k) continue;
+        const double multiple = inverse[p][k];
+        inverse[p][k] = 0;
+        for (int q = 0; q < kStages; ++q) inverse[p][q] -= multiple * inverse[k][q];
+      }
+    }
+    for (int n = 0; n < kStages * kStages; ++n) inverse_sum[n / kStages] += inverse[n / kStages][n % kStages];
   }
 };
 

@@ -4,6 +4,17 @@
 
 namespace gnmpc::kernel {
 
+template <class F>
+struct OdePoint : WeightedPoint<F> {
+  using Scalar = typename F::Scalar;
+  Context<typename F::V> context;
+  Scalar w[F::kVariables];
+  Scalar rate[F::kOutputs];
+  Packed<Scalar, F::kJacobian> jacobian;
+
+  GNMPC_PASS void evaluate() { F::jacobian(context, w, rate, jacobian.values, this->saved); }
+};
+
 // The classical Runge-Kutta method: Y_p = x + h c_p k_{p-1}, k_p = f(Y_p), x⁺ = x + h Σ b_p k_p.
 template <class F, int kSteps>
 struct Rk4 : ExplicitIntegrator {
@@ -20,9 +31,16 @@ struct Rk4 : ExplicitIntegrator {
   static constexpr auto kJacobian = state_rows<F>(kReach<F, depth(4)>);
   static constexpr auto kCurvature = kCurvatureReach<F, depth(3)>;
 
+  using Transition = TransitionOf<F, kJacobian, kCurvature>;
+
+  // All have the places of kJacobian, but `bent`.
+  struct Tangents {
+    Packed<Scalar, kJacobian> start, points[2];  // the points take turns
+    Packed<Scalar, kHessianReach<F, depth(3)>> bent;
+  };
   struct Work {
     OdePoint<F> points[kSteps][4];
-    Scalar tangents[kSteps][4][kStates][kSize];
+    Tangents tangents;
     Scalar next[kStates];
     Scalar directions[kSteps][4][kSize];
   };
@@ -57,46 +75,56 @@ struct Rk4 : ExplicitIntegrator {
     return broken;
   }
 
-  GNMPC_PASS static void linearise(const Interval<F>& interval, const Stages& stages, const Scalar* costate,
-                                   Work& work, Tangents& /*tangents*/, Transition<F>& transition) {
-    prepare_mixed(interval, stages, costate, work);
+  GNMPC_PASS static void linearise(const Interval<F>& interval, const Stages& /*stages*/,
+                                   const Scalar* costate, Work& __restrict work, Factors& /*factors*/,
+                                   Transition& __restrict transition) {
+    prepare_mixed(interval, costate, work);
     const V h = interval.duration * (1.0 / kSteps);
-    transition.template clear_curvature<kCurvature>();
-    GNMPC_UNROLL
-    for (int i = 0; i < kStates; ++i) {
-      transition.next[i] = work.next[i];
-      GNMPC_UNROLL
-      for (const int j : kJacobian.row[i]) transition.jacobian[i][j] = number<Scalar>(i == j ? 1 : 0);
-    }
-    for (int step = 0; step < kSteps; ++step) {
-      if constexpr (kSteps > 1) {
-        GNMPC_UNROLL
-        for (int i = 0; i < kStates; ++i) {
-          GNMPC_UNROLL
-          for (const int j : kJacobian.row[i]) work.tangents[step][0][i][j] = transition.jacobian[i][j];
+    transition.curvature.fill(empty_sum<Scalar>());
+    each_index<kStates>([&](int i) { transition.next[i] = work.next[i]; });
+    each_index<kJacobian.places>([&](int place) { transition.jacobian.values[place] = identity(place); });
+    with_scratch(work.tangents, [&](Tangents& tangents) {
+      for (int step = 0; step < kSteps; ++step) {
+        if constexpr (kSteps > 1) {
+          tangents.points[0] = tangents.start = transition.jacobian;
+          for (int p = 0; p < 4; ++p)
+            propagate<depth(0), depth(0)>(h, p, work.points[step][p], tangents, transition);
+        } else {
+          propagate<0, 1>(h, 0, work.points[step][0], tangents, transition);
+          propagate<1, 2>(h, 1, work.points[step][1], tangents, transition);
+          propagate<2, 3>(h, 2, work.points[step][2], tangents, transition);
+          propagate<3, 4>(h, 3, work.points[step][3], tangents, transition);
         }
       }
-      propagate<0>(h, work.points[step], work.tangents[step], transition);
-      propagate<1>(h, work.points[step], work.tangents[step], transition);
-      propagate<2>(h, work.points[step], work.tangents[step], transition);
-      propagate<3>(h, work.points[step], work.tangents[step], transition);
-    }
-  }
-
-  // Evaluates every point, with its weight and its Hessian.
-  GNMPC_PASS static void prepare_mixed(const Interval<F>& interval, const Stages& /*stages*/,
-                                       const Scalar* costate, Work& work) {
-    run(interval, work, work.next, [](OdePoint<F>& point) { point.evaluate(); });
-    run_adjoint(interval, costate, work, [&](int step, int p, const Scalar* weight, Scalar* /*pull*/) {
-      OdePoint<F>& point = work.points[step][p];
-      GNMPC_UNROLL
-      for (int i = 0; i < kStates; ++i) point.weight[i] = weight[i];
-      point.evaluate_hessian();
     });
   }
 
-  GNMPC_PASS static void add_mixed(const Interval<F>& interval, const Tangents& /*tangents*/, const V* dw,
-                                   const V* dcostate, Work& work, V* out) {
+  GNMPC_PASS static void find_gradient(const Interval<F>& interval, const Stages& /*stages*/,
+                                       const V* costate, Work& __restrict work, Factors& /*factors*/,
+                                       V* __restrict next, V* __restrict gradient) {
+    run(interval, work, next, [](OdePoint<F>& point) { point.evaluate(); });
+    V sum[kSize];
+    each_index<kSize>([&](int j) { sum[j] = j < kStates ? costate[j] : empty_sum<V>(); });
+    run_adjoint(interval, costate, work, [&](int /*step*/, int /*p*/, const V* /*weight*/, const V* pull) {
+      each_index<kSize>([&](int j) { sum[j] += pull[j]; });
+    });
+    each_index<kSize>([&](int j) { gradient[j] = sum[j]; });
+  }
+
+  // Evaluates every point, with its weight and its Hessian.
+  GNMPC_PASS static void prepare_mixed(const Interval<F>& interval, const Scalar* costate,
+                                       Work& __restrict work) {
+    run(interval, work, work.next, [](OdePoint<F>& point) { point.evaluate(); });
+    run_adjoint(interval, costate, work, [&](int step, int p, const Scalar* weight, Scalar* /*pull*/) {
+      OdePoint<F>& point = work.points[step][p];
+      each_index<kStates>([&](int i) { point.weight[i] = weight[i]; });
+      F::hessian(point.context, point.w, point.saved, weight, point.hessian.values);
+    });
+  }
+
+  GNMPC_PASS static void add_mixed(const Interval<F>& interval, const Stages& /*stages*/,
+                                   const Factors& /*factors*/, const V* dw, const V* dcostate, Work& work,
+                                   V* out) {
     const V h = interval.duration * (1.0 / kSteps);
     V end[kStates];
     GNMPC_UNROLL
@@ -111,22 +139,16 @@ struct Rk4 : ExplicitIntegrator {
                          : p == 0     ? end[i]
                                       : work.directions[step][0][i] + h * kNode[p] * rate[i];
         }
-        GNMPC_UNROLL
-        for (int i = 0; i < kStates; ++i) {
-          rate[i] =
-              add_row_product<F::kJacobian>(empty_sum<V>(), work.points[step][p].jacobian, i, direction);
-          end[i] += h * kWeight[p] * rate[i];
-        }
+        each_index<kStates>([&](int i) { rate[i] = empty_sum<V>(); });
+        multiply_add<F::kJacobian>(rate, work.points[step][p].jacobian, direction);
+        each_index<kStates>([&](int i) { end[i] += h * kWeight[p] * rate[i]; });
       }
     }
     run_adjoint(interval, dcostate, work, [&](int step, int p, const V* dweight, V* pull) {
       const OdePoint<F>& point = work.points[step][p];
       const V* direction = work.directions[step][p];
       F::mixed(point.context, point.w, point.saved, point.weight, direction, dweight, out);
-      GNMPC_UNROLL
-      for (int i = 0; i < kStates; ++i) {
-        pull[i] = add_symmetric_product<F::kHessian>(pull[i], point.hessian, i, direction);
-      }
+      multiply_add<kMirrored<F::kHessian>>(pull, point.hessian, direction);
     });
   }
 
@@ -143,11 +165,12 @@ struct Rk4 : ExplicitIntegrator {
     for (int step = 0; step < kSteps; ++step) {
       OdePoint<F>* points = work.points[step];
       for (int p = 0; p < 4; ++p) {
-        points[p].hold(interval.context, h * (step + kNode[p]), interval.w);
-        GNMPC_UNROLL
-        for (int i = 0; i < kStates; ++i) {
-          points[p].w[i] = p == 0 ? end[i] : points[0].w[i] + h * kNode[p] * points[p - 1].rate[i];
-        }
+        points[p].context = interval.context.later(h * (step + kNode[p]));
+        each_index<kSize>([&](int i) {
+          points[p].w[i] = i >= kStates ? interval.w[i]
+                           : p == 0     ? end[i]
+                                        : points[0].w[i] + h * kNode[p] * points[p - 1].rate[i];
+        });
         evaluate(points[p]);
         GNMPC_UNROLL
         for (int i = 0; i < kStates; ++i) end[i] += h * kWeight[p] * points[p].rate[i];
@@ -167,18 +190,15 @@ struct Rk4 : ExplicitIntegrator {
     for (int i = 0; i < kStates; ++i) start[i] = costate[i];
     for (int step = kSteps - 1; step >= 0; --step) {
       Scalar end[kStates];
-      Scalar pull[kStates] = {};
+      Scalar pull[kSize] = {};
       GNMPC_UNROLL
       for (int i = 0; i < kStates; ++i) end[i] = start[i];
       for (int p = 3; p >= 0; --p) {
         Scalar weight[kStates];
         GNMPC_UNROLL
         for (int i = 0; i < kStates; ++i) weight[i] = h * kWeight[p] * end[i] + h * kNode[p + 1] * pull[i];
-        GNMPC_UNROLL
-        for (int j = 0; j < kStates; ++j) {
-          pull[j] =
-              add_column_product<F::kJacobian>(empty_sum<Scalar>(), work.points[step][p].jacobian, j, weight);
-        }
+        each_index<kSize>([&](int j) { pull[j] = empty_sum<Scalar>(); });
+        multiply_add_transposed<F::kJacobian>(pull, work.points[step][p].jacobian, weight);
         visit(step, p, weight, pull);
         GNMPC_UNROLL
         for (int i = 0; i < kStates; ++i) start[i] += pull[i];
@@ -186,33 +206,25 @@ struct Rk4 : ExplicitIntegrator {
     }
   }
 
-  // Adds one point's share to the transition, and forms the next point's tangent.
-  template <int kPoint>
-  static void propagate(V h, const OdePoint<F>* points, Scalar (*tangents)[kStates][kSize],
-                        Transition<F>& transition) {
-    constexpr int kHere = depth(kPoint);
-    constexpr int kAfter = depth(kPoint + 1);
-    const OdePoint<F>& point = points[kPoint];
-    add_curvature<F, kHere>(point, tangents[kPoint], transition.curvature);
-    GNMPC_UNROLL
-    for (int i = 0; i < kStates; ++i) {
-      GNMPC_UNROLL
-      for (const int j : kReach<F, kAfter>.row[i]) {
-        Scalar rate = empty_sum<Scalar>();
-        GNMPC_UNROLL
-        for (const int l : F::kJacobian.row[i]) {
-          if (!kReach<F, kHere>.has(l, j)) continue;
-          rate += entry<F::kJacobian>(point.jacobian, i, l) * entry<kReach<F, kHere>>(tangents[kPoint], l, j);
-        }
-        transition.jacobian[i][j] += h * kWeight[kPoint] * rate;
-        if constexpr (kPoint < 3) {
-          const Scalar start = kSteps > 1 ? tangents[0][i][j]
-                               : i == j   ? number<Scalar>(1)
-                                          : empty_sum<Scalar>();
-          tangents[kPoint + 1][i][j] = start + h * kNode[kPoint + 1] * rate;
-        }
-      }
-    }
+  static Scalar identity(int place) { return place < kStates ? number<Scalar>(1) : empty_sum<Scalar>(); }
+
+  // Adds the share of point p to the transition, and forms the next point's tangent. Theirs have the patterns
+  // of these depths.
+  template <int kHere, int kAfter>
+  GNMPC_INLINE static void propagate(V h, int p, const OdePoint<F>& point, Tangents& tangents,
+                                     Transition& transition) {
+    const Scalar* tangent = tangents.points[p % 2].values;
+    Scalar* next = tangents.points[(p + 1) % 2].values;
+    add_curvature<F, kCurvature, kReach<F, kHere>, kHessianReach<F, kHere>>(
+        point.hessian, tangent, tangents.bent.values, transition.curvature);
+    const V share = h * kWeight[p];
+    const V advance = h * kNode[p + 1];
+    each_of_product<kReach<F, kAfter>, F::kJacobian, kReach<F, kHere>>(
+        point.jacobian.values, tangent, [&](int place, Scalar rate) {
+          transition.jacobian.values[place] += share * rate;
+          if (kSteps > 1 || p < 3)
+            next[place] = (kSteps > 1 ? tangents.start.values[place] : identity(place)) + advance * rate;
+        });
   }
 };
 

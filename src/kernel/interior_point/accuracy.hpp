@@ -28,7 +28,8 @@ Mask<V> is_flat(const Horizon<M>& horizon) {
 // The lanes in which the usual barrier and tolerance may not give the usual accuracy.
 template <class M, class V = typename M::V>
 Mask<V> accuracy_is_in_doubt(Horizon<M>& horizon, const Goal<V>& goal) {
-  Mask<V> doubt = is_flat(horizon) || goal.barrier > kFinalBarrier || goal.noise > 0.01 * kStepTolerance;
+  Mask<V> doubt =
+      is_flat(horizon) || goal.barrier > final_barrier(*horizon.setup) || goal.noise > 0.01 * kStepTolerance;
   // Rows with no room between them have multipliers of any size, and the barrier follows those.
   doubt = doubt || horizon.scaling.cost > 1e3 * horizon.scaling.own_cost;
   if constexpr (kHasKinks<M>) doubt = doubt || find_contact(horizon).beside_tip;
@@ -81,11 +82,30 @@ void largest_pulls(const N& node, int k, V* pulls) {
   using F = typename N::Function;
   V weights[F::kOutputs];
   fill_multipliers(node, k, weights);
-  for (int j = 0; j < N::kStates; ++j) {
-    pulls[j] = abs(node.iterate.costate[j]);
-    for (const int i : F::kJacobian.column[j]) {
-      if (i > 0) pulls[j] = max(abs(entry<F::kJacobian>(node.jacobian, i, j) * weights[i]), pulls[j]);
-    }
+  for (int j = 0; j < N::kStates; ++j) pulls[j] = abs(node.iterate.costate[j]);
+  each_term<RowEntries<F>>([&](int i, int j, int place) {
+    if (j < N::kStates)
+      pulls[j] = max(abs(value_at<F::kJacobian>(node.jacobian.values, place) * weights[1 + i]), pulls[j]);
+  });
+}
+
+// The size of the terms that make up a node's gradient of the Lagrangian.
+template <class M, class N, class V>
+void gradient_terms(const Horizon<M>& horizon, const N& node, int k, V* terms) {
+  using F = typename N::Function;
+  V weights[F::kOutputs];
+  fill_multipliers(node, k, weights);
+  for (int j = 0; j < N::kSize; ++j) terms[j] = j < N::kStates ? abs(node.iterate.costate[j]) : V{};
+  each_term<ByRows<F::kJacobian>>([&](int i, int j, int place) {
+    terms[j] += abs(value_at<F::kJacobian>(node.jacobian.values, place) * weights[i]);
+  });
+  if constexpr (kIsStage<N>) {
+    V pulls[M::kStates];
+    k + 1 < horizon.length ? largest_pulls(horizon.stages[k + 1], k + 1, pulls)
+                           : largest_pulls(horizon.last, k + 1, pulls);
+    each_term<ByRows<kTransition<M>>>([&](int i, int j, int place) {
+      terms[j] += abs(value_at<kTransition<M>>(node.transition.jacobian.values, place) * pulls[i]);
+    });
   }
 }
 
@@ -97,30 +117,23 @@ template <class M, class V = typename M::V>
 [[gnu::noinline]] Deviation<V> rounding_noise(Horizon<M>& horizon, Rounded source) {
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
     using N = NodeType<decltype(node)>;
-    using F = typename N::Function;
     auto& system = node.systems[kCorrection];
-    V weights[F::kOutputs];
-    fill_multipliers(node, k, weights);
-    V next_pulls[M::kStates] = {};
-    if (k + 1 < horizon.length) largest_pulls(horizon.stages[k + 1], k + 1, next_pulls);
-    if (k + 1 == horizon.length) largest_pulls(horizon.last, k + 1, next_pulls);
     int count = 0;
-    const auto rounded = [&](Rounded part, V terms) {
-      return part == source ? kRounding * jitter(k, count++) * terms : V{};
+    const auto round = [&](Rounded part, V* terms, int size) {
+      for (int i = 0; i < size; ++i)
+        terms[i] = part == source ? kRounding * jitter(k, count++) * terms[i] : V{};
     };
-    for (int j = 0; j < N::kSize; ++j) {
-      V terms = j < N::kStates ? abs(node.iterate.costate[j]) : V{};
-      for (const int i : F::kJacobian.column[j])
-        terms += abs(entry<F::kJacobian>(node.jacobian, i, j) * weights[i]);
-      if constexpr (kIsStage<N>) {
-        for (const int i : kTransition<M>.column[j])
-          terms += abs(entry<kTransition<M>>(node.transition.jacobian, i, j) * next_pulls[i]);
-      }
-      system.gradient[j] = rounded(Rounded::kGradient, terms);
+    if (source == Rounded::kGradient) {
+      gradient_terms(horizon, node, k, system.gradient);
+    } else {
+      for (int i = 0; i < N::kStates; ++i) system.defect[i] = abs(node.iterate.w[i]);
+      V terms[1 + N::kRows];
+      size_terms(node, terms);
+      for (int i = 0; i < N::kRows; ++i) system.offset[i] = terms[1 + i];
     }
-    for (int i = 0; i < N::kStates; ++i)
-      system.defect[i] = rounded(Rounded::kVariables, abs(node.iterate.w[i]));
-    for (int i = 0; i < N::kRows; ++i) system.offset[i] = rounded(Rounded::kVariables, terms_of(node, 1 + i));
+    round(Rounded::kGradient, system.gradient, N::kSize);
+    round(Rounded::kVariables, system.defect, N::kStates);
+    round(Rounded::kVariables, system.offset, N::kRows);
   });
   return find_response(horizon);
 }

@@ -14,14 +14,14 @@ Mask<V> is_indefinite(const Horizon<M>& horizon) {
 // Linearises, factors and substitutes in one pass, while each stage is in the nearest cache.
 // Returns the lanes whose reduced Hessian is not positive definite.
 template <class M, class V = typename M::V>
-Mask<V> linearise_and_factor(Horizon<M>& horizon) {
+Mask<V> linearise_and_factor(Horizon<M>& horizon, bool moved = true) {
   const V* none = nullptr;
   linearise_terminal(horizon);
   factor_terminal(horizon, none);
   substitute_terminal(horizon, kNewton);
   V least = splat<V>(__builtin_inf());
   for (int k = horizon.length - 1; k >= 0; --k) {
-    linearise_stage(horizon, k);
+    linearise_stage(horizon, k, moved);
     least = min(factor_stage(horizon, k, none), least);
     substitute_stage(horizon, k, kNewton);
   }

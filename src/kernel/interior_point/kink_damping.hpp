@@ -44,7 +44,7 @@ void each_damped_kink(Horizon<M>& horizon, const Visit& visit) {
       }
       V arguments[F::kOutputs];
       V saved[extent(F::kSaved)];
-      F::jacobian(horizon.context(node, k), w, arguments, horizon.kink_jacobian, saved);
+      F::jacobian(horizon.context(node, k), w, arguments, horizon.kink_jacobian.values, saved);
       for (int i = 0; i < F::kOutputs; ++i) {
         if (is_damped<M>(i, k < horizon.length))
           visit(node, i, arguments[i], add_row_product<F::kJacobian>(V{}, horizon.kink_jacobian, i, dw));

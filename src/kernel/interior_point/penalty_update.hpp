@@ -29,11 +29,13 @@ GNMPC_PASS Breach<V> find_breach(Horizon<M>& horizon) {
   Breach<V> worst{};
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     using N = NodeType<decltype(node)>;
-    N::each_row(k, [&](int i, RowKind kind) {
+    V terms[1 + N::kRows];
+    size_terms(node, terms);
+    N::each_row_unrolled(k, [&](int i, RowKind kind) {
       if (!is_hard(kind)) return;
       const RowVariables<V>& row = node.iterate.rows[i];
       const V excess = kind == RowKind::kEquality ? abs(row.excess - row.slack) : row.excess - row.slack;
-      const V size = beyond_rounding(max(excess, V{}), terms_of(node, 1 + i)) * reciprocal(scales[i].size);
+      const V size = beyond_rounding(max(excess, V{}), terms[1 + i]) * reciprocal(scales[i].size);
       assign(size > worst.size, worst.row, splat<V>(kIsStage<N> ? i : StageNode<M>::kRows + i));
       worst.size = max(size, worst.size);
     });

@@ -72,7 +72,7 @@ void measure_rows(Horizon<M>& horizon, Mask<V> lanes) {
       for (const int j : F::kJacobian.row[1 + i]) {
         keep_largest(size, entry<F::kJacobian>(node.jacobian, 1 + i, j) * scaling.unit[j]);
         // A curved row may be flat at the start, as u² ≤ 1 is at 0.
-        if (F::kJacobian.kinds[1 + i][j] == kStored && F::kHessian.has(j, j))
+        if (F::kJacobian.stores(1 + i, j) && F::kHessian.has(j, j))
           keep_largest(size, 0.1 * node.values[1 + i]);
       }
       assign(lanes, scales[i].size, size);

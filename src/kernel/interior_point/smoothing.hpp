@@ -82,7 +82,7 @@ void measure_knots(Horizon<M>& horizon, V* sizes) {
     V arguments[F::kOutputs];
     V saved[extent(F::kSaved)];
     F::jacobian(horizon.context(horizon.stages[k], k), horizon.stages[k].iterate.w, arguments,
-                horizon.kink_jacobian, saved);
+                horizon.kink_jacobian.values, saved);
     for (int i = 0; i < F::kOutputs; ++i) {
       for (const int j : F::kJacobian.row[i]) {
         const V change =

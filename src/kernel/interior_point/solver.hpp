@@ -1,7 +1,9 @@
 #pragma once
 
 #include "kernel/interior_point/barrier_update.hpp"
+#include "kernel/interior_point/chord_step.hpp"
 #include "kernel/interior_point/diagnosis.hpp"
+#include "kernel/interior_point/first_step_breach.hpp"
 #include "kernel/interior_point/inertia_correction.hpp"
 #include "kernel/interior_point/inflection.hpp"
 #include "kernel/interior_point/line_search.hpp"
@@ -12,7 +14,7 @@
 namespace gnmpc::kernel {
 
 // A primal-dual interior-point method with one problem in each lane. Each lane has its own phase, and
-// nothing that it computes depends on its neighbours:
+// nothing that it computes depends on its neighbours, unless chord steps are allowed:
 //
 //   warm    full Newton steps at the final barrier value, from the last solution
 //   global  a filter line search and a falling barrier value; after a warm phase that did not converge
@@ -38,16 +40,25 @@ class Solver {
     horizon.stages = stages;
   }
 
-  // Forgets every lane's solve.
-  void clear() { running_ = held_ = centred_ = Mask<V>{}; }
+  // Forgets every lane's solve. With `actions_only` the caller needs no factor of the solution, which lets a
+  // tolerance save more.
+  void clear(bool actions_only = false) {
+    running_ = held_ = centred_ = Mask<V>{};
+    actions_only_ = actions_only;
+  }
 
   // `lanes` begin a solve from `state`. Those in `may_be_warm` use their last solution if they have one.
   void start(Mask<V> lanes, Mask<V> may_be_warm, const V* state) {
-    Mask<V> warm = lanes && may_be_warm && status == double{kSolved};
+    Mask<V> warm = lanes && may_be_warm && (status == double{kSolved} || cornered_);
     const Mask<V> resumed = lanes && may_be_warm && paused_;
     const Mask<V> fresh = lanes && !resumed;
     if constexpr (kHasKinks<M>) clear_damping(horizon, lanes);
-    if (any(warm)) warm = warm && !warm_start(horizon, warm, state);
+    WarmStart<V> guess{.predicted = splat<V>(__builtin_inf())};
+    if (any(warm)) guess = warm_start(horizon, warm, cornered_, state);
+    warm = warm && !guess.too_far;
+    cornered_ = cornered_ && (warm || !lanes);
+    assign(lanes, last_size_, is_finite(guess.predicted) ? guess.predicted : V{});
+    if constexpr (kChordSteps) chord_.note_start(lanes, guess.predicted);
     GNMPC_UNROLL
     for (int i = 0; i < M::kStates; ++i) assign(lanes, horizon.stages[0].iterate.w[i], state[i]);
     for (V* counter : {&status, &iterations}) assign(lanes, *counter, V{});
@@ -66,12 +77,18 @@ class Solver {
 
   // Computes the Newton step of every lane. Those whose step is negligible are solved.
   void find_step() {
-    if (any(centred_)) update_barrier();
-    refactor();
+    const bool moved = !any(centred_) || update_barrier();
+    if constexpr (kChordSteps) {
+      if (actions_only_ && confirm_by_chord_step()) return;
+    }
+    factor(running_ || held_, moved);
     size_ = solve_forwards(horizon, kNewton);
+    if constexpr (kChordSteps) chord_.note_first_step(running_ && iterations == 0, size_.in_units);
     assign(running_, iterations, iterations + 1);
     restarts_.count_iteration(running_);
-    Mask<V> converged = termination_.converged(horizon, running_, goal_, size_.in_units, regularisation);
+    Mask<V> converged = termination_.converged(horizon, running_ && !cornered_, goal_, size_.in_units,
+                                               regularisation, leeway());
+    if (kHasHardRows<M> && any(running_ && cornered_)) look_for_way_out();
     outside_domain_ = Mask<V>{};
     // Saddle points are left in the same way as inflections.
     const Mask<V> saddle =
@@ -119,9 +136,10 @@ class Solver {
   }
 
   // Linearises and factors at the iterate, in all lanes; `lanes` get their inertia corrected.
-  void factor(Mask<V> lanes) {
-    const Mask<V> indefinite = linearise_and_factor(horizon) && lanes;
+  void factor(Mask<V> lanes, bool moved = true) {
+    const Mask<V> indefinite = linearise_and_factor(horizon, moved) && lanes;
     regularisation = any(indefinite) ? correct_inertia(horizon, indefinite, last_regularisation) : V{};
+    if constexpr (kChordSteps) chord_.note_factor(*horizon.setup);
   }
 
   // The factor that the last find_step() left, once more.
@@ -136,14 +154,42 @@ class Solver {
   [[nodiscard]] const V* action() const { return action_; }
 
  private:
+  static constexpr bool kChordSteps = can_take_chord_steps<M>();
+
+  // ---- With a tolerance
+
+  Mask<V> regular() {
+    if (horizon.setup->tolerance == 0) return Mask<V>{};
+    return regularisation == 0 && !accuracy_is_in_doubt(horizon, goal_);
+  }
+
+  Leeway<V> leeway() {
+    const V step = regular() ? splat<V>(loose_step(*horizon.setup)) : V{};
+    if (!actions_only_) return {step, V{}};
+    const V rate = size_.in_units / last_size_;
+    return {step * (rate < kFastRate ? min(0.5 / rate, splat<V>(kLongestLastStep)) : splat<V>(1)), step};
+  }
+
+  // Returns whether no lane needs a new factor. If one does, all get it, so then it is not tried.
+  bool confirm_by_chord_step() {
+    const double limit = loose_step(*horizon.setup);
+    const Mask<V> promising = iterations == 0 && chord_.is_promising(*horizon.setup, limit) && regular();
+    if (!any(running_) || any(running_ && !promising)) return false;
+    const Mask<V> confirmed = chord_.confirm(horizon, running_, limit);
+    assign(confirmed, iterations, iterations + 1);
+    finish(confirmed, kSolved);
+    return !any(running_);
+  }
+
   // ---- One iteration
 
   void step_warmly(Mask<V> lanes) {
-    const Mask<V> lost = lanes && !is_finite(size_.in_units);
-    const Mask<V> slow =
-        lanes && !lost && (restarts_.warm_phase_is_over() || size_.in_units > kOutgrown * 1e3);
+    const Mask<V> spent = restarts_.warm_phase_is_over() || size_.in_units > kOutgrown * 1e3;
+    const Mask<V> lost = lanes && (!is_finite(size_.in_units) || (spent && cornered_));
+    const Mask<V> slow = lanes && !lost && spent;
     const V length = lanes && !lost && !slow ? warm_step_length(size_) : V{};
     take_warm_step(horizon, length);
+    assign(lanes, last_size_, length == 1 ? size_.in_units : V{});
     if constexpr (kHasKinks<M>) damp_kinks(horizon, length != 0, length);
     if (any(lost)) begin_attempt(lost);
     if (!any(slow)) return;
@@ -167,7 +213,7 @@ class Solver {
                             is_centred(horizon.barrier, size, regularisation, taken, goal_.tolerance());
     // A rounded kink can break a row by its width.
     const Mask<V> broken = find_broken_rows(centred && !(contact.near && is_too_smooth(horizon)));
-    failed = failed || (broken && penalty_.is_highest());
+    failed = failed || (broken && (penalty_.is_highest() || cornered_));
     centred_ = centred && !broken && !stalled && is_short_of(horizon, goal_);
     if constexpr (kHasKinks<M>)
       damp_kinks(horizon, lanes && !centred && !failed && !stalled && !outgrown, taken.primal);
@@ -177,8 +223,9 @@ class Solver {
     restart(failed);
   }
 
-  // The factor from before the last step still held the multipliers of the barrier before.
-  [[gnu::noinline]] void update_barrier() {
+  // The factor from before the last step still held the multipliers of the barrier before. Returns whether
+  // the iterate has moved since it was linearised here.
+  [[gnu::noinline]] bool update_barrier() {
     const Mask<V> lanes = centred_;
     centred_ = Mask<V>{};
     factor(lanes);
@@ -187,6 +234,7 @@ class Solver {
     const Mask<V> oversized = restarts_.may_shrink_units(lower_barrier(horizon, lanes, goal_));
     forget_units(horizon, oversized);
     recentre(oversized || (lanes && kinks_are_outgrown(horizon.scaling)), Mask<V>{});
+    return kHasKinks<M> || any(oversized);
   }
 
   // ---- Ending
@@ -273,8 +321,31 @@ class Solver {
     const Breach<V> breach = find_breach(horizon);
     const Mask<V> broken =
         centred && penalty_.is_too_low(horizon.barrier, breach.size, goal_.breach_tolerance());
-    assign(blame(broken && penalty_.is_highest(), splat<V>(kInfeasible)), culprit, breach.row);
+    cornered_ = cornered_ || is_beyond_help(broken);
+    assign(blame(broken && (penalty_.is_highest() || cornered_), splat<V>(kInfeasible)), culprit, breach.row);
     return broken;
+  }
+
+  // Those of the lanes with a broken row that no other start could mend.
+  Mask<V> is_beyond_help(Mask<V> broken) {
+    // Where all is linear, the least breach is unique.
+    const Mask<V> certain = M::kIsQuadratic ? broken && penalty_.is_highest() : Mask<V>{};
+    if constexpr (kHasHardRows<M>) return certain || cannot_take_first_step(horizon, broken && !certain);
+    return certain;
+  }
+
+  // After a solve that was beyond help, the next takes warm steps at the barrier and the penalty that it
+  // left. Once they settle, it is infeasible too, or else it starts cold.
+  [[gnu::noinline]] void look_for_way_out() {
+    Mask<V> settled = running_ && cornered_ && size_.in_units < 3 * vector_sqrt(horizon.barrier);
+    if (any(settled)) settled = settled && judge_dual_step(horizon, goal_.tolerance()).rows;
+    if (!any(settled)) return;
+    const Breach<V> breach = find_breach(horizon);
+    const Mask<V> infeasible = is_beyond_help(
+        settled && penalty_.is_too_low(horizon.barrier, breach.size, goal_.breach_tolerance()));
+    assign(blame(infeasible, splat<V>(kInfeasible)), culprit, breach.row);
+    running_ = running_ && !infeasible;
+    restarts_.end_warm_phase(settled && !infeasible);
   }
 
   // ---- Starting, and starting again
@@ -289,9 +360,8 @@ class Solver {
   }
 
   void restart(Mask<V> failed) {
-    Mask<V> again = failed && restarts_.may_try_again(iterations, horizon.setup->max_iterations);
-    // Where all is linear, no other start can meet the rows.
-    if constexpr (M::kIsQuadratic) again = again && status != double{kInfeasible};
+    const Mask<V> again =
+        failed && !cornered_ && restarts_.may_try_again(iterations, horizon.setup->max_iterations);
     running_ = running_ && (again || !failed);
     if (any(again)) begin_attempt(again);
   }
@@ -305,6 +375,7 @@ class Solver {
 
   [[gnu::noinline]] void begin_attempt(Mask<V> lanes) {
     warm_ = warm_ && !lanes;
+    cornered_ = cornered_ && !lanes;
     restarts_.begin_cold_attempt(lanes);
     escapes_.reset(lanes);
     penalty_.reset(lanes);
@@ -316,9 +387,10 @@ class Solver {
   [[gnu::noinline]] void recentre(Mask<V> lanes, Mask<V> simulated, V barrier = splat<V>(kFirstBarrier)) {
     if (!any(lanes)) return;
     termination_.reset(lanes);
+    assign(lanes, last_size_, V{});
     restarts_.forget_short_steps(lanes);
     assign(lanes, last_regularisation, V{});
-    assign_all<V>(lanes, goal_, {splat<V>(kFinalBarrier), V{}});
+    assign_all<V>(lanes, goal_, {splat<V>(final_barrier(*horizon.setup)), V{}});
     assign_all<V>(lanes, horizon.scaling.proximity, proximity_for(V{}, splat<V>(1)));
     measure_kinks(horizon, lanes, horizon.scaling.unit);
     settle_trajectory(horizon, lanes, simulated, 10 * barrier);
@@ -336,7 +408,10 @@ class Solver {
   Mask<V> outside_domain_;
   Mask<V> centred_;  // due for a lower barrier
   Mask<V> first_of_episode_;
+  Mask<V> cornered_;  // infeasible from every start; while it runs, the solve before was
+  bool actions_only_;
   StepSize<V> size_;
+  V last_size_;  // of the step before, if that was a whole warm one; else 0
   V action_[M::kInputs];
   Goal<V> goal_;
   Termination<V> termination_;
@@ -345,6 +420,8 @@ class Solver {
   Escapes<V> escapes_;
   CycleWatch<V> cycles_;
   FilterOf<M> filter_;
+  struct NoChordSteps {};
+  std::conditional_t<kChordSteps, ChordStep<M>, NoChordSteps> chord_;
 };
 
 }  // namespace gnmpc::kernel

@@ -135,7 +135,8 @@ template <class M, class V = typename M::V>
     auto& fresh = horizon.stages[k].trial.stages;
     Integrator::start(iterate.w, fresh);
     V next[Horizon<M>::kIntegrated];
-    Integrator::integrate(horizon.interval(k, iterate.w), lanes, unit, fresh, horizon.integrator_work, next);
+    integrate_step<Integrator>(horizon.interval(k, iterate.w), lanes, unit, fresh, horizon.integrator_work,
+                               next);
     assign_all<V>(lanes, iterate.stages, fresh);
     Mask<V> bounded = every_lane<V>();
     for (int i = 0; i < Horizon<M>::kIntegrated; ++i) {

@@ -95,11 +95,11 @@ template <class M, class V = typename M::V>
     if constexpr (kHasKinks<M>) {
       evaluate_node(node, horizon.context(node, k), weights);
     } else {
-      F::hessian(horizon.context(node, k), node.iterate.w, node.saved, weights, node.hessian);
+      F::hessian(horizon.context(node, k), node.iterate.w, node.saved, weights, node.hessian.values);
     }
     for (int j = k == 0 ? M::kStates : 0; j < F::kVariables; ++j) {
       if (F::kJacobian.has(0, j)) keep_largest(survey.slope[j], entry<F::kJacobian>(node.jacobian, 0, j));
-      if (F::kHessian.has(j, j)) keep_largest(survey.curvature[j], node.hessian[j][j]);
+      if (F::kHessian.has(j, j)) keep_largest(survey.curvature[j], entry<F::kHessian>(node.hessian, j, j));
     }
   });
   // A wide kink gives a row a large value and a small slope. Its width and the units would raise each other.

@@ -10,6 +10,27 @@ namespace gnmpc::kernel {
 constexpr double kStepTolerance = 1e-6;  // on the last step, which leaves an error of its square
 constexpr double kFinalBarrier = 4e-14;  // which keeps a weakly active row 2e-7 from its bound
 
+// With a tolerance, the last step may be half of it. Newton's method leaves less than twice its step even at
+// a quartic minimum, and the derivatives are those of the point that the step starts from.
+inline double loose_step(const Setup& setup) { return 0.5 * setup.tolerance; }
+
+// The barrier may then hold the plan as far off: see kFlat. Above 1e-10 a saturated input would not seem so.
+inline double final_barrier(const Setup& setup) {
+  return max(min(1e-4 * loose_step(setup) * loose_step(setup), 1e-10), kFinalBarrier);
+}
+
+// What a tolerance allows, in units; zeros at full accuracy.
+template <class V>
+struct Leeway {
+  V step;
+  V row;  // how far a row that is undecided between holding and not may move the plan
+};
+
+// A step that is this much shorter than the one before leaves an error as much shorter again, or less. If
+// only the action counts, it may then be longer than loose_step(), by up to this factor.
+constexpr double kFastRate = 0.1;
+constexpr double kLongestLastStep = 10;
+
 // Where a lane's solve ends. Rounding may rule out the usual barrier and tolerance: see accuracy.hpp.
 template <class V>
 struct Goal {
@@ -51,16 +72,28 @@ struct Settled {
   Mask<V> multipliers;  // nor is the Hessian of the Lagrangian
 };
 
+// Positive unless a slack and its dual are decided after the step, whatever their weight: the pair holds and
+// pushes too weakly to move the plan by the leeway, or it is at its bound and stays pressed against it.
+template <class V>
+GNMPC_INLINE V indecision(V slack, V dual, V dual_change, V barrier, V weak_dual, V thin_slack) {
+  const V shortfall = slack * dual_change - barrier;  // minus the slack after the step, times the dual
+  const V idle = max(dual + abs(dual_change) - weak_dual, shortfall);
+  const V pressed = max(max(slack * dual, abs(shortfall)) - thin_slack * dual, -dual - dual_change);
+  return min(idle, pressed);
+}
+
 template <class M, class V = typename M::V>
-GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance) {
+GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance, V leeway = V{}) {
   constexpr double kRowChange = 0.1;
-  constexpr double kMultiplierChange = 3e-5;
+  constexpr double kThin = 0.01;  // of the leeway, since an input may have to move far to move a state
+  const double multiplier_change = max(3e-5, horizon.setup->tolerance);
   constexpr double kNegligibleResistance = 1e-9;
   const V violation = 0.01 * tolerance;  // what the proximal term may leave of a row's residual
   const Scaling<M>& scaling = horizon.scaling;
   const V barrier = horizon.absolute_barrier();
   // Where the cost is flat, even a distant row's weight is all that holds the plan.
   const V negligible_gain = clamp(1e-4 * horizon.least_pivot / scaling.cost, 0.0, 1e-8);
+  const V weak_force = leeway * horizon.least_pivot;
   Settled<V> settled{every_lane<V>(), every_lane<V>()};
   // Positive where a test fails.
   V rows = splat<V>(-1);
@@ -69,29 +102,38 @@ GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance) {
     using N = NodeType<decltype(node)>;
     const auto& step = node.systems[kNewton];
     const auto judge_multiplier = [&](V value, V change, V unit) {
-      multipliers = max(multipliers, (abs(change) - kMultiplierChange * abs(value)) * unit -
-                                         kMultiplierChange * scaling.cost);
+      multipliers = max(multipliers, (abs(change) - multiplier_change * abs(value)) * unit -
+                                         multiplier_change * scaling.cost);
     };
     GNMPC_UNROLL
     for (int i = 0; i < N::kStates; ++i) {
       if (k > 0) judge_multiplier(node.iterate.costate[i], step.dcostate[i], scaling.unit[i]);
     }
-    N::each_row(k, [&](int i, RowKind kind) {
+    N::each_row_unrolled(k, [&](int i, RowKind kind) {
       const RowVariables<V>& row = node.iterate.rows[i];
-      const RowVariables<V> change = expand(kind, row, scales[i], step.ddual[i], barrier);
+      const V dual = slack_dual(kind, row, scales[i]);
+      const V dual_change = step.ddual[i];
       const V compliance = scales[i].compliance;
-      const V least_resistance =
-          max(scaling.proximity.least_resistance(kind, row, scales[i]), kNegligibleResistance * compliance);
-      const auto judge_pair = [&](V slack, V slack_change, V dual, V dual_change) {
-        rows = max(rows, abs(slack_change) - kRowChange * (slack + least_resistance * dual));
-        rows = max(rows, (abs(dual_change) - kRowChange * dual) * compliance - negligible_gain * slack);
+      const V proximal = scaling.proximity.least_resistance(kind, row, scales[i]);
+      const V least_resistance = max(proximal, kNegligibleResistance * compliance);
+      // The first test is that of the slack's change, times its dual.
+      const auto judge_pair = [&](V slack, V price, V price_change) {
+        V unsettled = max(abs(barrier - slack * (price + price_change)) -
+                              kRowChange * price * (slack + least_resistance * price),
+                          (abs(price_change) - kRowChange * price) * compliance - negligible_gain * slack);
+        if constexpr (M::kHasTolerance) {
+          unsettled = min(
+              unsettled, indecision(slack, price, price_change, barrier, quotient(weak_force, scales[i].size),
+                                    kThin * leeway * scales[i].size));
+        }
+        rows = max(rows, unsettled);
       };
-      judge_pair(row.slack, change.slack, slack_dual(kind, row, scales[i]), change.dual);
+      judge_pair(row.slack, dual, dual_change);
       if (!is_elastic(kind)) return;
-      judge_pair(row.excess, change.excess, row.excess_dual, change.excess_dual);
-      judge_multiplier(row.dual, change.dual, scales[i].size);
-      rows = max(rows, scaling.proximity.added_resistance(kind, row, scales[i]) * abs(change.dual) -
-                           violation * scales[i].size);
+      judge_pair(row.excess, row.excess_dual, scales[i].penalty - row.dual - row.excess_dual - dual_change);
+      judge_multiplier(row.dual, dual_change, scales[i].size);
+      const V resistance = row.slack * reciprocal(dual) + quotient(row.excess, row.excess_dual);
+      rows = max(rows, (proximal - resistance) * abs(dual_change) - violation * scales[i].size);
     });
   });
   settled.rows = rows <= 0;
@@ -106,8 +148,10 @@ class Termination {
 
   // Those of `lanes` that have reached their goal, given a Newton step of `size` units.
   template <class M>
-  Mask<V> converged(Horizon<M>& horizon, Mask<V> lanes, const Goal<V>& goal, V size, V regularisation) {
-    Mask<V> small = lanes && size < goal.tolerance() && !is_short_of(horizon, goal);
+  Mask<V> converged(Horizon<M>& horizon, Mask<V> lanes, const Goal<V>& goal, V size, V regularisation,
+                    const Leeway<V>& leeway) {
+    const V tolerance = max(leeway.step, goal.tolerance());
+    Mask<V> small = lanes && size < tolerance && !is_short_of(horizon, goal);
     if constexpr (kHasKinks<M>) {
       if (any(small))
         small = small && !has_damping(horizon) &&
@@ -115,9 +159,10 @@ class Termination {
     }
     assign(lanes, small_steps_, small ? small_steps_ + 1 : V{});
     if (!any(small)) return small;
-    const Settled<V> settled = judge_dual_step(horizon, goal.tolerance());
+    const Settled<V> settled = judge_dual_step(
+        horizon, min(tolerance, max(splat<V>(loose_step(*horizon.setup)), goal.tolerance())), leeway.row);
     // Multipliers that still move after small steps are not unique, and then they do not matter.
-    Mask<V> result = small && settled.rows && (settled.multipliers || small_steps_ > 2) &&
+    Mask<V> result = small && settled.rows && (settled.multipliers || small_steps_ > 2 || leeway.row > 0) &&
                      is_harmless(regularisation, horizon.barrier);
     if constexpr (kHasHardRows<M>) {
       if (any(result)) result = result && find_breach(horizon).size <= goal.breach_tolerance();

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "kernel/horizon/horizon.hpp"
 #include "kernel/horizon/interior_rows.hpp"
 #include "kernel/interior_point/filter.hpp"
 
@@ -13,19 +12,20 @@ V beyond_rounding(V residual, V terms) {
   return max(V{}, abs(residual) - 8 * kRounding * terms);
 }
 
-// The size of the terms that make up one of a node's outputs.
-template <class N, class V = typename N::V>
-V terms_of(const N& node, int output) {
-  V sum = abs(node.values[output]);
-  for (const int j : N::Function::kJacobian.row[output])
-    sum += abs(entry<N::Function::kJacobian>(node.jacobian, output, j) * node.iterate.w[j]);
-  return sum;
+// The size of the terms that make up each of a node's outputs.
+template <class N, class V>
+GNMPC_PASS void size_terms(const N& node, V* __restrict terms) {
+  using F = typename N::Function;
+  each_index<F::kOutputs>([&](int i) { terms[i] = abs(node.values[i]); });
+  each_term<ByRows<F::kJacobian>>([&](int i, int j, int place) {
+    terms[i] += abs(value_at<F::kJacobian>(node.jacobian.values, place) * node.iterate.w[j]);
+  });
 }
 
 // Adds a node's cost and rows to the merit, before it is divided by the cost's scale.
 template <class N, class V>
-void add_node_merit(const N& node, const typename N::Iterate& point, const V* values,
-                    const RowScale<V>* scales, int k, V barrier, Merit<V>& merit) {
+[[gnu::noinline]] void add_node_merit(const typename N::Iterate& point, const V* values, const V* terms,
+                                      const RowScale<V>* scales, int k, V barrier, Merit<V>& merit) {
   merit.objective += values[0];
   V product = splat<V>(1);  // one logarithm serves several rows
   for (int i = 0; i < N::kRows; ++i) {
@@ -34,7 +34,7 @@ void add_node_merit(const N& node, const typename N::Iterate& point, const V* va
     if (N::is_active(i, k)) {
       const V inverse_size = reciprocal(scales[i].size);
       merit.infeasibility +=
-          beyond_rounding(row_residual(kind, row, values[1 + i]), terms_of(node, 1 + i)) * inverse_size;
+          beyond_rounding(row_residual(kind, row, values[1 + i]), terms[1 + i]) * inverse_size;
       product *= row.slack * inverse_size;
       if (is_elastic(kind)) {
         product *= row.excess * inverse_size;
@@ -72,10 +72,11 @@ GNMPC_PASS Merit<V> current_merit(Horizon<M>& horizon) {
   Merit<V> merit{};
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     using N = NodeType<decltype(node)>;
-    add_node_merit(node, node.iterate, node.values, scales, k, horizon.absolute_barrier(), merit);
-    terms += terms_of(node, 0);
-    N::each_row(
-        k, [&](int i, RowKind /*kind*/) { terms += abs(node.iterate.rows[i].dual) * terms_of(node, 1 + i); });
+    V own[1 + N::kRows];
+    size_terms(node, own);
+    add_node_merit<N>(node.iterate, node.values, own, scales, k, horizon.absolute_barrier(), merit);
+    terms += own[0];
+    N::each_row(k, [&](int i, RowKind /*kind*/) { terms += abs(node.iterate.rows[i].dual) * own[1 + i]; });
     if constexpr (kIsStage<N>) {
       merit.infeasibility +=
           weigh_defect(horizon.scaling, node.systems[kNewton].defect, horizon.next_state(k));
@@ -151,11 +152,11 @@ void evaluate_trial(Horizon<M>& horizon, Mask<V> lanes, N& node, int k, const V*
   auto& trial = node.trial;
   N::Function::value(horizon.context(node, k), trial.w, values);
   if constexpr (kIsStage<N>) {
-    IntegratorOf<M>::move(node.tangents, dw, length, node.iterate.stages, trial.stages);
+    move_stages(node, dw, length, trial.stages);
     auto interval = horizon.interval(k, trial.w);
     interval.tentative = true;
-    IntegratorOf<M>::integrate(interval, lanes, horizon.scaling.unit, trial.stages, horizon.integrator_work,
-                               next);
+    integrate_step<IntegratorOf<M>>(interval, lanes, horizon.scaling.unit, trial.stages,
+                                    horizon.integrator_work, next);
     add_interior_values<typename N::Function>(interval.context, trial.stages, values);
   }
 }
@@ -175,13 +176,15 @@ GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V le
     V values[1 + N::kRows];
     V next[Horizon<M>::kIntegrated];
     evaluate_trial(horizon, lanes, node, k, step.dw, length, values, next);
+    V terms[1 + N::kRows];
+    size_terms(node, terms);
     for (int i = 0; i < N::kRows; ++i) {
       if (!N::is_active(i, k)) continue;
       const RowKind kind = N::Function::kRow[i].kind;
       RowVariables<V>& row = trial.rows[i];
       // More slack costs an inequality nothing, and it takes up the row's curvature.
       if (kind == RowKind::kSoft || kind == RowKind::kHard)
-        row.slack += beyond_rounding(max(row.excess - values[1 + i] - row.slack, V{}), terms_of(node, 1 + i));
+        row.slack += beyond_rounding(max(row.excess - values[1 + i] - row.slack, V{}), terms[1 + i]);
       // Across a kink a row's curvature is no small thing, so it is paid for at once.
       if (kHasKinks<M> && kind == RowKind::kSoft)
         row.excess += max(row_residual(kind, row, values[1 + i]), V{});
@@ -190,7 +193,7 @@ GNMPC_PASS Merit<V> try_point(Horizon<M>& horizon, Mask<V> lanes, int slot, V le
       correction.offset[i] =
           common + length * (step.offset[i] - common) + row_residual(kind, row, values[1 + i]);
     }
-    add_node_merit(node, trial, values, scales, k, barrier, merit);
+    add_node_merit<N>(trial, values, terms, scales, k, barrier, merit);
     for (int i = 0; i < N::kSize; ++i) correction.gradient[i] = step.gradient[i];
     if constexpr (kIsStage<N>) {
       const V* next_step = horizon.next(k, [&](auto& after) { return &after.systems[slot].dw[0]; });

@@ -28,12 +28,17 @@ GNMPC_PASS Mask<V> has_active_inequality(Horizon<M>& horizon) {
   return force > 1e-7 * horizon.scaling.cost;
 }
 
+template <class V>
+struct WarmStart {
+  Mask<V> too_far;  // from the last plan for its units to serve; these lanes are left alone
+  V predicted;      // the predictor's step in units, or infinity
+};
+
 // The tangential predictor, from the last factor, is right to first order at every node and saves about
 // one iteration. It cannot foresee that active rows and signals move along the horizon, though. So the
 // plan is shifted instead where there are signals, or active rows and a state that moves as planned.
-// Returns the lanes whose state is too far from that plan for its units to serve; they are left alone.
 template <class M, class V = typename M::V>
-Mask<V> warm_start(Horizon<M>& horizon, Mask<V> lanes, const V* state) {
+WarmStart<V> warm_start(Horizon<M>& horizon, Mask<V> lanes, Mask<V> without_factor, const V* state) {
   constexpr double kAsPlanned = 3;
   V change[M::kStates];
   V moved{};
@@ -52,13 +57,16 @@ Mask<V> warm_start(Horizon<M>& horizon, Mask<V> lanes, const V* state) {
   if constexpr (M::kSignals == 0) {
     shifted = lanes && moved > kAsPlanned * surprise;
     if (any(shifted)) shifted = shifted && has_active_inequality(horizon);
+    shifted = shifted || (lanes && without_factor);
   }
+  V predicted = splat<V>(__builtin_inf());
   if (any(lanes && !shifted)) {
-    const V length = warm_step_length(solve_forwards(horizon, kNewton, change));
-    take_warm_step(horizon, lanes && !shifted ? length : V{});
+    const StepSize<V> size = solve_forwards(horizon, kNewton, change);
+    take_warm_step(horizon, lanes && !shifted ? warm_step_length(size) : V{});
+    assign(lanes && !shifted, predicted, size.in_units);
   }
   if (any(shifted)) shift(horizon, shifted);
-  return far;
+  return {far, predicted};
 }
 
 }  // namespace gnmpc::kernel

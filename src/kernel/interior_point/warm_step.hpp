@@ -16,31 +16,35 @@ template <class M, class V = typename M::V>
 GNMPC_PASS void take_warm_step(Horizon<M>& horizon, V length) {
   const Mask<V> lanes = length != 0;
   const V barrier = horizon.absolute_barrier();
+  // max() passes over a NaN in its first operand, so this floor alone holds the other lanes still.
+  const V floor = lanes ? splat<V>(1e-4) : splat<V>(1);
   const auto advance = [&](V& value, V change) { assign(lanes, value, value + length * change); };
   const auto advance_positive = [&](V& value, V change) {
-    assign(lanes, value, max(value + length * change, 1e-4 * value));
+    value = max(value + length * change, floor * value);
   };
-  horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
+  horizon.each_node([&](auto& node, const RowScale<V>* scales, int /*k*/) {
     using N = NodeType<decltype(node)>;
     auto& iterate = node.iterate;
     const auto& step = node.systems[kNewton];
-    GNMPC_UNROLL
-    for (int i = 0; i < N::kSize; ++i) advance(iterate.w[i], step.dw[i]);
-    GNMPC_UNROLL
-    for (int i = 0; i < N::kStates; ++i) advance(iterate.costate[i], step.dcostate[i]);
-    N::each_row(k, [&](int i, RowKind kind) {
+    if constexpr (kIsStage<N>)
+      IntegratorOf<M>::move(node.factors, step.dw, length, iterate.stages, iterate.stages);
+    each_index<N::kSize>([&](int i) { advance(iterate.w[i], step.dw[i]); });
+    each_index<N::kStates>([&](int i) { advance(iterate.costate[i], step.dcostate[i]); });
+    each_index<N::kRows>([&](int i) {
+      const RowKind kind = N::Function::kRow[i].kind;
       RowVariables<V>& row = iterate.rows[i];
       const RowVariables<V> change = expand(kind, row, scales[i], step.ddual[i], barrier);
       advance_positive(row.slack, change.slack);
-      const V before = slack_dual(kind, row, scales[i]);
-      const V least = 1e-4 * before - (kind == RowKind::kEquality ? scales[i].penalty : V{});
-      assign(lanes, row.dual, max(row.dual + length * change.dual, least));
+      if (kind == RowKind::kEquality) {
+        const V least = floor * slack_dual(kind, row, scales[i]) - scales[i].penalty;
+        assign(lanes, row.dual, max(row.dual + length * change.dual, least));
+      } else {
+        advance_positive(row.dual, change.dual);
+      }
       if (!is_elastic(kind)) return;
       advance_positive(row.excess, change.excess);
       advance_positive(row.excess_dual, change.excess_dual);
     });
-    if constexpr (kIsStage<N>)
-      IntegratorOf<M>::move(node.tangents, step.dw, length, iterate.stages, iterate.stages);
   });
 }
 

@@ -12,7 +12,7 @@ GNMPC_PASS Mask<V> has_stiff_rows(Horizon<M>& horizon) {
   constexpr double kStiff = 10;
   V stiffest{};
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
-    NodeType<decltype(node)>::each_row(k, [&](int i, RowKind kind) {
+    NodeType<decltype(node)>::each_row_unrolled(k, [&](int i, RowKind kind) {
       if (is_elastic(kind)) stiffest = max(stiffest, node.gain[i] * scales[i].compliance);
     });
   });
@@ -26,32 +26,34 @@ GNMPC_PASS void find_residual(Horizon<M>& horizon, int slot, int latest) {
   horizon.each_node([&](auto& node, const RowScale<V>* scales, int k) {
     using N = NodeType<decltype(node)>;
     using F = typename N::Function;
-    const auto& system = node.systems[slot];
+    const auto& solution = node.solution(slot);
     auto& residual = node.systems[kCorrection];
     V weights[F::kOutputs];
-    N::fill_weights(weights, 0, k, [&](int i, RowKind /*kind*/) { return system.ddual[i]; });
-    GNMPC_UNROLL
+    N::fill_weights(weights, 0, k, [&](int i) { return solution.ddual[i]; });
+    V sum[N::kSize];
     for (int j = 0; j < N::kSize; ++j) {
-      V sum = j < N::kStates ? system.gradient[j] - system.dcostate[j] : system.gradient[j];
-      sum = add_symmetric_product<F::kHessian>(sum, node.hessian, j, system.dw);
-      sum = add_column_product<F::kJacobian>(sum, node.jacobian, j, weights);
-      if constexpr (kIsStage<N>) {
-        sum =
-            add_symmetric_product<IntegratorOf<M>::kCurvature>(sum, node.transition.curvature, j, system.dw);
-        sum = add_column_product<kTransition<M>>(sum, node.transition.jacobian, j,
-                                                 horizon.next_dcostate(k, slot));
-        if (j >= N::kStates) sum += anchor_stiffness(horizon, j - N::kStates) * system.dw[j];
+      sum[j] = slot < kAdjoint ? node.systems[slot].gradient[j] : V{};
+      if (j < N::kStates) {
+        sum[j] -= solution.dcostate[j];
+      } else {
+        sum[j] += anchor_stiffness(horizon, j - N::kStates) * solution.dw[j];
+        if (slot >= kAdjoint && k == 0) sum[j] += horizon.adjoint_force[j - N::kStates];
       }
-      residual.gradient[j] = sum;
     }
+    multiply_add<kMirrored<F::kHessian>>(sum, node.hessian, solution.dw);
+    multiply_add_transposed<F::kJacobian>(sum, node.jacobian, weights);
+    if constexpr (kIsStage<N>) {
+      multiply_add<kMirrored<IntegratorOf<M>::kCurvature>>(sum, node.transition.curvature, solution.dw);
+      multiply_add_transposed<kTransition<M>>(sum, node.transition.jacobian, horizon.next_dcostate(k, slot));
+    }
+    for (int j = 0; j < N::kSize; ++j) residual.gradient[j] = sum[j];
     for (V& defect : residual.defect) defect = V{};
-    GNMPC_UNROLL
     for (int i = 0; i < N::kRows; ++i) {
-      residual.offset[i] =
-          is_elastic(F::kRow[i].kind)
-              ? node.systems[latest].ddual[i] * horizon.scaling.proximity.added_resistance(
-                                                    F::kRow[i].kind, node.iterate.rows[i], scales[i])
-              : V{};
+      const RowKind kind = F::kRow[i].kind;
+      residual.offset[i] = is_elastic(kind)
+                               ? node.solution(latest).ddual[i] * horizon.scaling.proximity.added_resistance(
+                                                                      kind, node.iterate.rows[i], scales[i])
+                               : V{};
     }
   });
 }
@@ -60,10 +62,9 @@ template <class M, class V = typename M::V>
 GNMPC_PASS void add_correction(Horizon<M>& horizon, int slot, Mask<V> lanes) {
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
     using N = NodeType<decltype(node)>;
-    auto& system = node.systems[slot];
+    auto& system = node.solution(slot);
     const auto& correction = node.systems[kCorrection];
     const auto add = [&](V* to, const V* change, int size) {
-      GNMPC_UNROLL
       for (int i = 0; i < size; ++i) assign(lanes, to[i], to[i] + change[i]);
     };
     add(system.dw, correction.dw, N::kSize);

@@ -16,8 +16,8 @@ namespace gnmpc::kernel {
 template <class E>
 struct Expansion {
   using V = typename E::V;
-  Dual<V> jacobian[E::kOutputs][E::kVariables];
-  Dual<V> hessian[E::kVariables][E::kVariables];
+  Packed<Dual<V>, E::kJacobian> jacobian;
+  Packed<Dual<V>, E::kHessian> hessian;
 };
 
 template <class M>
@@ -74,7 +74,7 @@ class SecondOrder {
     IndexList<F::kOutputs> rows;
     for (int i = 1; i < F::kOutputs; ++i) {
       bool curved = false;
-      for (const int j : F::kJacobian.row[i]) curved = curved || F::kJacobian.kinds[i][j] == kStored;
+      for (const int j : F::kJacobian.row[i]) curved = curved || F::kJacobian.stores(i, j);
       if (curved || F::Extended::kJacobian.row[i].size > F::kJacobian.row[i].size) rows.append(i);
     }
     return rows;
@@ -89,7 +89,7 @@ class SecondOrder {
     V directions[kDirections][kLength];
   };
   struct StagePart : Part<typename M::Stage, kIntegrated> {
-    Transition<Dynamics> transition;
+    typename Integrator::Transition transition;
   };
 
   StagePart& part(StageNode<M>& /*node*/, int k) { return stages_[k]; }
@@ -97,7 +97,7 @@ class SecondOrder {
 
   template <class N, class E>
   GNMPC_PASS void expand_node(Horizon<M>& horizon, const N& node, int k, Expansion<E>& out) {
-    const auto& adjoint = node.systems[kAdjoint];
+    const auto& adjoint = node.adjoints[0];
     Dual<V> w[E::kVariables] = {};
     for (int i = 0; i < N::kSize; ++i) w[i] = {node.iterate.w[i], adjoint.dw[i]};
     V multipliers[E::kOutputs];
@@ -108,13 +108,14 @@ class SecondOrder {
     }
     Dual<V> values[E::kOutputs];
     Dual<V> saved[extent(E::kSaved)];
-    E::jacobian(horizon.context(node, k), w, values, out.jacobian, saved);
-    E::hessian(horizon.context(node, k), w, saved, weights, out.hessian);
+    if constexpr (kHasInteriorRows<typename N::Function>) out.jacobian.fill({});
+    E::jacobian(horizon.context(node, k), w, values, out.jacobian.values, saved);
+    E::hessian(horizon.context(node, k), w, saved, weights, out.hessian.values);
   }
 
   void expand_dynamics(Horizon<M>& horizon, int k) {
     const StageNode<M>& stage = horizon.stages[k];
-    const V* dw = stage.systems[kAdjoint].dw;
+    const V* dw = stage.adjoints[0].dw;
     Dual<V> w[Dynamics::kVariables] = {};
     for (int i = 0; i < kSize; ++i) w[i] = {stage.iterate.w[i], dw[i]};
     Dual<V> costate[kIntegrated];
@@ -122,91 +123,98 @@ class SecondOrder {
       costate[i] = {horizon.next_costate(k)[i], horizon.next_dcostate(k, kAdjoint)[i]};
     typename Integrator::Stages stages;
     if constexpr (Integrator::kImplicit)
-      IntegratorOf<M>::lift(stage.iterate.stages, stage.tangents, dw, stages);
+      IntegratorOf<M>::lift(stage.iterate.stages, stage.factors, dw, stages);
     const InteriorPulls<M, Dual<V>> pulls(horizon.context(stage, k), k, [&](int i) {
-      return Dual<V>{stage.iterate.rows[i].dual, stage.systems[kAdjoint].ddual[i]};
+      return Dual<V>{stage.iterate.rows[i].dual, stage.adjoints[0].ddual[i]};
     });
     const Interval<Dynamics> interval{.context = horizon.context(stage, k),
                                       .duration = splat<V>(horizon.setup->sample_time),
                                       .w = w,
                                       .pulls = pulls.data()};
-    Integrator::linearise(interval, stages, costate, work_, tangents_, stages_[k].transition);
+    Integrator::linearise(interval, stages, costate, work_, factors_, stages_[k].transition);
     if constexpr (kHasInteriorRows<typename M::Stage>)
-      expand_interior_rows(interval.context, stages_[k].function.jacobian);
+      expand_interior_rows(interval.context, stages_[k].function);
   }
 
-  // A stage with such rows has a variable for each parameter of the dynamics.
-  template <int kStride>
-  void expand_interior_rows(const Context<V>& context, Dual<V> (*jacobian)[kStride]) {
+  // A stage with such rows has an entry for each parameter of the dynamics, which the function itself writes
+  // or leaves at zero.
+  void expand_interior_rows(const Context<V>& context, Expansion<typename M::Stage::Extended>& function) {
     using E = typename M::Stage::Extended;
     each_interior_row<typename M::Stage>(context, [&](int i, const InteriorPoint& at, V factor) {
-      const Dual<V>* tangent = tangents_.value[at.step][at.stage][at.state];
-      for (int j = 0; j < kSize; ++j) jacobian[1 + i][j] = factor * tangent[j];
+      const auto add_slope = [&](int column, int j) {
+        if (!E::kJacobian.has(1 + i, column)) return;
+        Dual<V>& slope = stored<E::kJacobian>(function.jacobian, 1 + i, column);
+        slope += factor * Integrator::stage_slope(work_, at.step, at.stage, at.state, j);
+      };
+      for (int j = 0; j < kSize; ++j) add_slope(j, j);
       for (int p = 0; p < M::kParameters; ++p) {
-        if (Dynamics::kSlot[p] < 0) continue;
-        Dual<V>& slope = jacobian[1 + i][E::kSlot[p]];
-        slope =
-            (E::kJacobian.has(1 + i, E::kSlot[p]) ? slope : Dual<V>{}) + factor * tangent[Dynamics::kSlot[p]];
+        if (Dynamics::kSlot[p] >= 0) add_slope(E::kSlot[p], Dynamics::kSlot[p]);
       }
     });
   }
 
-  // ∇θF for one parameter, or zero. Entries outside the patterns are zero, as the workspace began.
+  // An entry in the column of a parameter, which is -1 if the function does not read it.
+  template <const auto& kPattern>
+  static Dual<V> in_column(const Packed<Dual<V>, kPattern>& matrix, int i, int column) {
+    return column >= 0 ? entry_or_zero<kPattern>(matrix, i, column) : Dual<V>{};
+  }
+
+  // ∇θF for one parameter, or zero.
   GNMPC_PASS void set_right_hand_side(Horizon<M>& horizon, int parameter) {
     horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
       using N = NodeType<decltype(node)>;
+      using E = typename N::Function::Extended;
       auto& system = node.systems[kDirection];
       const auto& function = part(node, k).function;
-      const int slot = parameter >= 0 ? N::Function::Extended::kSlot[parameter] : -1;
-      GNMPC_UNROLL
-      for (int i = 0; i < N::kSize; ++i)
-        system.gradient[i] = slot >= 0 ? function.hessian[slot][i].value : V{};
-      GNMPC_UNROLL
-      for (int i = 0; i < N::kRows; ++i)
-        system.offset[i] = slot >= 0 ? function.jacobian[1 + i][slot].value : V{};
+      const int slot = parameter >= 0 ? E::kSlot[parameter] : -1;
+      each_index<N::kSize>([&](int i) {
+        system.gradient[i] = in_column<kMirrored<E::kHessian>>(function.hessian, i, slot).value;
+      });
+      each_index<N::kRows>(
+          [&](int i) { system.offset[i] = in_column<E::kJacobian>(function.jacobian, 1 + i, slot).value; });
       if constexpr (kIsStage<N>) {
-        const Transition<Dynamics>& transition = stages_[k].transition;
+        const auto& transition = stages_[k].transition;
         const int own = parameter >= 0 ? Dynamics::kSlot[parameter] : -1;
-        GNMPC_UNROLL
-        for (int i = 0; i < kIntegrated; ++i)
-          system.defect[i] = own >= 0 ? transition.jacobian[i][own].value : V{};
-        if (own < 0) return;
-        GNMPC_UNROLL
-        for (int i = 0; i < kSize; ++i) system.gradient[i] += transition.curvature[own][i].value;
+        each_index<kIntegrated>([&](int i) {
+          system.defect[i] = in_column<Integrator::kJacobian>(transition.jacobian, i, own).value;
+        });
+        each_index<kSize>([&](int i) {
+          system.gradient[i] +=
+              in_column<kMirrored<Integrator::kCurvature>>(transition.curvature, i, own).value;
+        });
       }
     });
   }
 
   // One function's share of D³L[a, ·, d]: on w and on the listed outputs' multipliers it goes to `on_w`
   // and `on_multipliers`; on θ it goes straight to the result.
-  template <class E, int kOwn, const auto& kOutputs, const auto& kJacobian, const auto& kHessian>
-  static void apply(const Dual<V> (*jacobian)[E::kVariables], const Dual<V> (*hessian)[E::kVariables],
+  template <class E, int kOwn, const auto& kOutputs, const auto& kJacobian, const auto& kLower>
+  static void apply(const Packed<Dual<V>, kJacobian>& jacobian, const Packed<Dual<V>, kLower>& hessian,
                     int parameter, const V* dw, const V* dmultipliers, V* on_w, V* on_multipliers, V* row) {
     const int slot = parameter >= 0 ? E::kSlot[parameter] : -1;
     const auto pull = [&](int a) {
-      V sum = slot >= 0 ? symmetric_entry(hessian, a, slot).slope : V{};
-      GNMPC_UNROLL
-      for (int b = 0; b < kOwn; ++b) {
-        if (a >= kOwn || kHessian.has(a > b ? a : b, a > b ? b : a))
-          sum += symmetric_entry(hessian, a, b).slope * dw[b];
-      }
-      GNMPC_UNROLL
-      for (int n = 0; n < kOutputs.size; ++n) sum += jacobian[kOutputs.indices[n]][a].slope * dmultipliers[n];
+      V sum = in_column<kMirrored<kLower>>(hessian, a, slot).slope;
+      each_index<kOwn>([&](int b) {
+        if (kMirrored<kLower>.has(a, b)) sum += entry<kMirrored<kLower>>(hessian, a, b).slope * dw[b];
+      });
+      each_index<kOutputs.size>([&](int n) {
+        if (kJacobian.has(kOutputs.indices[n], a))
+          sum += entry<kJacobian>(jacobian, kOutputs.indices[n], a).slope * dmultipliers[n];
+      });
       return sum;
     };
-    GNMPC_UNROLL
-    for (int a = 0; a < kOwn; ++a) on_w[a] += pull(a);
+    each_index<kOwn>([&](int a) { on_w[a] += pull(a); });
     for (int other = 0; other <= parameter; ++other) {
       if (E::kSlot[other] >= 0) row[other] -= pull(E::kSlot[other]);
     }
-    GNMPC_UNROLL
-    for (int n = 0; n < kOutputs.size; ++n) {
+    each_index<kOutputs.size>([&](int n) {
       const int output = kOutputs.indices[n];
-      V sum = slot >= 0 ? jacobian[output][slot].slope : V{};
-      GNMPC_UNROLL
-      for (const int b : kJacobian.row[output]) sum += jacobian[output][b].slope * dw[b];
+      V sum = in_column<kJacobian>(jacobian, output, slot).slope;
+      each_index<kOwn>([&](int b) {
+        if (kJacobian.has(output, b)) sum += entry<kJacobian>(jacobian, output, b).slope * dw[b];
+      });
       on_multipliers[n] = sum;
-    }
+    });
   }
 
   static constexpr auto kEveryState = [] {
@@ -233,13 +241,13 @@ class SecondOrder {
         direction[kFirstRow + n] = N::is_active(i, k) ? system.ddual[i] : V{};
       }
       V image[kLength] = {};
-      apply<typename F::Extended, N::kSize, kCurvedRows<F>, F::kJacobian, F::kHessian>(
+      apply<typename F::Extended, N::kSize, kCurvedRows<F>, F::Extended::kJacobian, F::Extended::kHessian>(
           own.function.jacobian, own.function.hessian, parameter, direction, direction + kFirstRow, image,
           image + kFirstRow, row);
       if constexpr (kIsStage<N>) {
         GNMPC_UNROLL
         for (int i = 0; i < kIntegrated; ++i) direction[kSize + i] = horizon.next_dcostate(k, kDirection)[i];
-        apply<Dynamics, kSize, kEveryState, IntegratorOf<M>::kJacobian, IntegratorOf<M>::kCurvature>(
+        apply<Dynamics, kSize, kEveryState, Integrator::kJacobian, Integrator::kCurvature>(
             own.transition.jacobian, own.transition.curvature, parameter, direction, direction + kSize, image,
             image + kSize, row);
       }
@@ -255,7 +263,7 @@ class SecondOrder {
   StagePart* stages_;
   Part<typename M::Terminal, 0> last_;
   typename Integrator::Work work_;
-  typename Integrator::Tangents tangents_;
+  typename Integrator::Factors factors_;
 };
 
 }  // namespace gnmpc::kernel

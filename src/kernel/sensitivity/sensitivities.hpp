@@ -10,15 +10,19 @@ namespace gnmpc::kernel {
 // Solves K a = `weights` on the first inputs. Returns the lanes of `inexact` that could not be refined.
 template <class M, class V = typename M::V>
 [[gnu::noinline]] Mask<V> solve_adjoint(Horizon<M>& horizon, int slot, const V* weights, Mask<V> inexact) {
-  // The rest of an adjoint slot's right-hand side stays zero, and so does its backward pass.
   V natural{};  // the step that this force would cause against the cost's own curvature
   for (int c = 0; c < M::kInputs; ++c) {
-    horizon.stages[0].systems[slot].gradient[M::kStates + c] = -weights[c];
+    horizon.adjoint_force[c] = -weights[c];
     natural += abs(weights[c]) * horizon.scaling.unit[M::kStates + c] / horizon.scaling.cost;
   }
-  substitute_stage(horizon, 0, slot);
-  const V size = solve_forwards(horizon, slot).in_units;
-  return any(inexact) ? refine(horizon, slot, inexact, size + natural) : Mask<V>{};
+  solve_for_force(horizon, slot);
+  if (!any(inexact)) return inexact;
+  V size{};
+  horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int /*k*/) {
+    for (int j = 0; j < NodeType<decltype(node)>::kSize; ++j)
+      size = max(abs(node.solution(slot).dw[j]) * horizon.scaling.inverse_unit[j], size);
+  });
+  return refine(horizon, slot, inexact, size + natural);
 }
 
 // out[input] += aᵀ ∇θF for one node's cost and rows.
@@ -29,9 +33,9 @@ void add_node_mixed(const Horizon<M>& horizon, const N& node, int k, V (*out)[kS
     V weights[F::kOutputs];
     fill_multipliers(node, k, weights);
     for (int c = 0; c < M::kInputs; ++c) {
-      const auto& adjoint = node.systems[kAdjoint + c];
+      const auto& adjoint = node.adjoints[c];
       V dweights[F::kOutputs];
-      N::fill_weights(dweights, 0, k, [&](int i, RowKind /*kind*/) { return adjoint.ddual[i]; });
+      N::fill_weights(dweights, 0, k, [&](int i) { return adjoint.ddual[i]; });
       F::mixed(horizon.context(node, k), node.iterate.w, node.saved, weights, adjoint.dw, dweights, out[c]);
     }
   }
@@ -45,13 +49,12 @@ GNMPC_PASS void add_mixed_terms(Horizon<M>& horizon, V (*out)[kStride]) {
     if constexpr (kIsStage<decltype(node)> && M::Dynamics::kReadsParameters) {
       const auto pulls = pulls_of_multipliers(horizon, k);
       auto interval = horizon.interval(k, node.iterate.w, pulls.data());
-      Integrator::prepare_mixed(interval, node.iterate.stages, horizon.next_costate(k),
-                                horizon.integrator_work);
+      Integrator::prepare_mixed(interval, horizon.next_costate(k), horizon.integrator_work);
       for (int c = 0; c < M::kInputs; ++c) {
         const InteriorPulls<M, V> steps(interval.context, k,
-                                        [&](int i) { return node.systems[kAdjoint + c].ddual[i]; });
+                                        [&](int i) { return node.adjoints[c].ddual[i]; });
         interval.pulls = steps.data();
-        Integrator::add_mixed(interval, node.tangents, node.systems[kAdjoint + c].dw,
+        Integrator::add_mixed(interval, node.iterate.stages, node.factors, node.adjoints[c].dw,
                               horizon.next_dcostate(k, kAdjoint + c), horizon.integrator_work, out[c]);
       }
     }
@@ -83,8 +86,7 @@ template <class M, class V = typename M::V>
     V weights[M::kInputs] = {};
     weights[c] = splat<V>(-1);
     singular = solve_adjoint(horizon, kAdjoint + c, weights, inexact) || singular;
-    for (int i = 0; i < M::kStates; ++i)
-      out.state[c][i] = horizon.stages[0].systems[kAdjoint + c].dcostate[i];
+    for (int i = 0; i < M::kStates; ++i) out.state[c][i] = horizon.stages[0].adjoints[c].dcostate[i];
     for (V& value : out.parameters[c]) value = V{};
   }
   add_mixed_terms(horizon, out.parameters);

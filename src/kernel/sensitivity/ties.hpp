@@ -18,8 +18,7 @@ Mask<V> action_is_tied(const Horizon<M>& horizon) {
   for (int c = 0; c < M::kInputs; ++c) {
     const V inverse_unit = horizon.scaling.inverse_unit[M::kStates + c];
     compliance =
-        max(abs(horizon.stages[0].systems[kAdjoint + c].dw[M::kStates + c]) * inverse_unit * inverse_unit,
-            compliance);
+        max(abs(horizon.stages[0].adjoints[c].dw[M::kStates + c]) * inverse_unit * inverse_unit, compliance);
   }
   return is_flat(horizon) && compliance * horizon.absolute_barrier() > 1e-6;
 }

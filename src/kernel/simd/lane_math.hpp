@@ -56,33 +56,38 @@ GNMPC_UNARY_FUNCTION(erf)
 GNMPC_BINARY_FUNCTION(atan2)
 GNMPC_BINARY_FUNCTION(pow)
 
-// exp x = 2ⁿ exp r, with |r| ≤ ½ ln 2 and exp r from its Taylor series. Inline, because a library call
-// makes its caller spill every vector register, which costs more than the function.
+template <std::size_t kBytes>
+struct UnsignedLanes {
+  using Type [[gnu::vector_size(kBytes)]] = unsigned long long;
+};
+
+// exp x = 2ⁿ exp r, with |r| ≤ ½ ln 2. Inline, because a library call makes its caller spill every vector
+// register, which costs more than the function.
 template <class V>
-V inline_exp(V x) {
-  constexpr double kRounder = 0x1.8p52;
+GNMPC_INLINE V inline_exp(V x) {
+  // Of (exp r - 1 - r) / r²: its Taylor series, economised by Chebyshev's polynomials. exp r errs by 1.3e-17.
+  constexpr double kSeries[] = {0.5000000000000001,     0.1666666666666667,   0.04166666666662413,
+                                0.008333333333326136,   0.001388888891721154, 0.00019841269874817515,
+                                2.4801521299750923e-05, 2.75572554044176e-06, 2.7620086491464514e-07,
+                                2.5105215165649368e-08};
+  // Adding this rounds to a whole number, and leaves that and two biases of an exponent in the last bits.
+  constexpr double kRounder = 0x1.8p52 + 2 * 1023;
   x = min(splat<V>(710), max(splat<V>(-746), x));
   const V shifted = x * 1.4426950408889634 + kRounder;
   const V n = shifted - kRounder;
   const V r = x - n * 0.6931471803691238 - n * 1.9082149292705877e-10;
   const V r2 = r * r;
-  const V r4 = r2 * r2;
-  const auto pair = [&](double factorial, int power) {
-    return 1 / factorial + r * (1 / (factorial * (power + 1)));
-  };
-  const V tail =
-      pair(2, 2) + r2 * pair(24, 4) +
-      r4 * (pair(720, 6) + r2 * pair(40320, 8) + r4 * (pair(3628800, 10) + r2 * pair(479001600, 12)));
-  const V fraction = 1 + (r + r2 * tail);
+  const V even = (((kSeries[8] * r2 + kSeries[6]) * r2 + kSeries[4]) * r2 + kSeries[2]) * r2 + kSeries[0];
+  const V odd = (((kSeries[9] * r2 + kSeries[7]) * r2 + kSeries[5]) * r2 + kSeries[3]) * r2 + kSeries[1];
+  const V fraction = 1 + (r + r2 * (even + r * odd));
 #ifdef __AVX512F__
   if constexpr (kWidth<V> == 8) return __builtin_ia32_scalefpd512_mask(fraction, n, fraction, 0xFF, 4);
 #endif
   // In two factors, since 2ⁿ alone may lie outside the doubles.
-  const auto power_of_two = [](V rounded) {
-    return __builtin_bit_cast(V, (__builtin_bit_cast(Mask<V>, rounded) + 1023) << 52);
-  };
-  const V half = n * 0.5 + kRounder;
-  return fraction * power_of_two(half) * power_of_two(n - (half - kRounder) + kRounder);
+  using Bits = typename UnsignedLanes<sizeof(V)>::Type;
+  const auto exponents = __builtin_bit_cast(Bits, shifted);
+  const Bits half = exponents >> 1U;
+  return fraction * __builtin_bit_cast(V, half << 52U) * __builtin_bit_cast(V, (exponents - half) << 52U);
 }
 
 template <class V>

@@ -12,6 +12,8 @@
 #endif
 // A pass is compiled once, with all that it calls inlined, other passes aside.
 #define GNMPC_PASS [[gnu::noinline, gnu::flatten]]
+// For the parts of a pass, since Clang flattens only its direct calls.
+#define GNMPC_INLINE [[gnu::always_inline]] inline
 
 // One episode runs in each lane of a vector V. At width 1, V is double and its mask is bool.
 namespace gnmpc::kernel {
@@ -71,10 +73,14 @@ void set_lane(V& vector, [[maybe_unused]] int index, double value) {
 }
 
 template <class M>
-int count(M mask) {
+GNMPC_INLINE int count(M mask) {
   if constexpr (std::is_arithmetic_v<M>) {
     return mask ? 1 : 0;
   } else {
+#ifdef __AVX2__
+    if constexpr (kWidth<M> == 4)
+      return __builtin_popcount(__builtin_ia32_movmskpd256(__builtin_bit_cast(Lanes4, mask)));
+#endif
     long sum = 0;
     for (int index = 0; index < kWidth<M>; ++index) sum -= mask[index];
     return static_cast<int>(sum);
@@ -82,7 +88,7 @@ int count(M mask) {
 }
 
 template <class M>
-bool any(M mask) {
+GNMPC_INLINE bool any(M mask) {
   return count(mask) != 0;
 }
 
@@ -115,14 +121,20 @@ void copy_lane(int index, T& target, const T& source) {
   for (std::size_t i = 0; i < kBytes / sizeof(V); ++i) set_lane(to[i], index, lane(from[i], index));
 }
 
-// Both return b if either operand is NaN.
+// Both return b if either operand is NaN. So does x86's instruction, which GCC misses beside a constant.
 template <class V>
-V max(V a, V b) {
+GNMPC_INLINE V max(V a, V b) {
+#ifdef __AVX2__
+  if constexpr (sizeof(V) == sizeof(Lanes4)) return __builtin_ia32_maxpd256(a, b);
+#endif
   return a > b ? a : b;
 }
 
 template <class V>
-V min(V a, V b) {
+GNMPC_INLINE V min(V a, V b) {
+#ifdef __AVX2__
+  if constexpr (sizeof(V) == sizeof(Lanes4)) return __builtin_ia32_minpd256(a, b);
+#endif
   return a < b ? a : b;
 }
 
@@ -159,6 +171,19 @@ V reciprocal(V x) {
   }
 #endif
   return 1 / x;
+}
+
+// Likewise a / b.
+template <class V>
+V quotient(V a, V b) {
+  return kWidth<V> == 8 ? a * reciprocal(b) : a / b;
+}
+
+// Makes the compiler read through this pointer again. It would otherwise keep what it has read, run out of
+// registers, and copy the values to the stack, though an instruction can take them from where they are.
+template <class T>
+GNMPC_INLINE void read_afresh(const T*& pointer) {
+  asm("" : "+r"(pointer));
 }
 
 // Runs `body` on temporary storage: the stack where that is safe, which lets the compiler keep values

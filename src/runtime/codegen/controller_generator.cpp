@@ -202,6 +202,7 @@ class ControllerWriter {
         functions_.add_dynamics("ModelDynamics", mpc.dynamics, stage.variables, second_order_);
     const bool quadratic = is_quadratic(mpc.dynamics.equations, stage, terminal);
     members += fmt::format("  static constexpr bool kIsQuadratic = {};\n", quadratic);
+    members += fmt::format("  static constexpr bool kHasTolerance = {};\n", model_.tolerance() > 0);
     if (const Id holds = model_.mpc->holds_input; holds != kNoNode)
       members += fmt::format("  static constexpr int kHoldsInput = {};\n",
                              functions_.writer().stage_constant_index(holds));

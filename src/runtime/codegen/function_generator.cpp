@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <set>
 #include <unordered_map>
 
 #include "expression/derivatives.hpp"
@@ -82,8 +83,7 @@ class StructWriter {
     const Statements values = finish(first);
     Statements second;
     std::string jacobian = pattern(expression::jacobian(graph_, outputs_, variables), "J", !extended_, first);
-    for (const auto& [row, column] : spec_.further_entries)
-      jacobian += fmt::format("{{{}, {}}}, ", row, column);
+    jacobian += further_entries();
     const std::string hessian =
         spec_.jacobian_only
             ? ""
@@ -102,11 +102,11 @@ class StructWriter {
         "  static constexpr Pattern<kVariables, kVariables> kHessian = {{{}}};\n",
         extended_ ? "Dual<V>" : "V", outputs_.size(), variables.size(), saved, !parameters_.empty(), jacobian,
         hessian);
-    member("jacobian", "Scalar* __restrict f, Scalar (*__restrict J)[kVariables], Scalar* __restrict saved",
-           first, arguments_);
+    result_.shape = fmt::format("{} {} {} {}", outputs_.size(), variables.size(), jacobian, hessian);
+    member("jacobian", "Scalar* __restrict f, Scalar* __restrict J, Scalar* __restrict saved", first,
+           arguments_);
     if (spec_.jacobian_only) return result_;
-    member("hessian", "const Scalar* saved, const Scalar* y, Scalar (*__restrict H)[kVariables]", second,
-           with_saved);
+    member("hessian", "const Scalar* saved, const Scalar* y, Scalar* __restrict H", second, with_saved);
     if (extended_) {
       write_slots(parameter_count);
     } else {
@@ -138,13 +138,28 @@ class StructWriter {
   std::string pattern(const std::vector<Element>& elements, std::string_view matrix, bool skip_units,
                       Statements& statements) const {
     std::string text;
+    int place = 0;
     for (const auto& [row, column, value] : elements) {
       if (skip_units && (graph_.is_constant(value, 1) || graph_.is_constant(value, -1))) {
-        text += fmt::format("{{{}, {}, {}}}, ", row, column, graph_[value].value);
+        text +=
+            fmt::format("{{{}, {}, {}}}, ", row, column, graph_[value].value > 0 ? "kPlusOne" : "kMinusOne");
       } else {
         text += fmt::format("{{{}, {}}}, ", row, column);
-        statements.push_back({fmt::format("{}[{}][{}]", matrix, row, column), value});
+        statements.push_back({fmt::format("{}[{}]", matrix, place++), value});
       }
+    }
+    return text;
+  }
+
+  // On dual numbers, their rows have an entry for each further parameter too.
+  [[nodiscard]] std::string further_entries() const {
+    std::string text;
+    std::set<std::size_t> rows;
+    for (const auto& [row, column] : spec_.further_entries) {
+      text += fmt::format("{{{}, {}}}, ", row, column);
+      if (!extended_ || !rows.insert(row).second) continue;
+      for (std::size_t i = 0; i < parameters_.size(); ++i)
+        text += fmt::format("{{{}, {}}}, ", row, spec_.variables.size() + i);
     }
     return text;
   }

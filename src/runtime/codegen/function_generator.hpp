@@ -27,6 +27,7 @@ struct FunctionSpec {
 struct GeneratedFunction {
   std::string text;
   std::size_t operations = 0;
+  std::string shape;  // equal for functions whose sizes and patterns are
 };
 
 // Differentiates the function in `graph`, which must be the writer's, and writes its struct.

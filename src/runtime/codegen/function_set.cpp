@@ -19,27 +19,28 @@ constexpr std::size_t kLongestUnrolled = 16;
 // More would take the compiler hours.
 constexpr std::size_t kMostOperations = 1'000'000;
 
-std::string integrator_type(const Integrator& integrator, std::string_view rates) {
+std::string integrator_type(const Integrator& integrator, std::string_view rates, std::string_view shape) {
   switch (integrator.method) {
     case Integrator::Method::kRk4:
       return fmt::format("Rk4<{}, {}>", rates, integrator.steps);
     case Integrator::Method::kRadau:
-      return fmt::format("Radau<{}, {}, {}>", rates, integrator.stages, integrator.steps);
+      return fmt::format("Radau<{}, {}, {}, {}>", rates, integrator.stages, integrator.steps, shape);
     case Integrator::Method::kDiscrete:
       break;
   }
   return "Discrete<F>";
 }
 
-std::string integrator_members(const problem::Dynamics& dynamics) {
+std::string integrator_members(const problem::Dynamics& dynamics, std::string_view shape) {
   constexpr std::string_view kAlias = "  template <class F>\n  using Integrator = ";
-  if (dynamics.held.empty()) return fmt::format("{}{};\n", kAlias, integrator_type(dynamics.integrator, "F"));
+  if (dynamics.held.empty())
+    return fmt::format("{}{};\n", kAlias, integrator_type(dynamics.integrator, "F", shape));
   std::string held;
   for (std::size_t i = 0; i < dynamics.equations.size(); ++i)
     held += dynamics.is_rate(i) ? "false, " : "true, ";
   return fmt::format(
       "  struct Kinds {{\n    static constexpr bool kHeld[] = {{{}}};\n  }};\n{}Hybrid<F, Kinds, {}>;\n",
-      held, kAlias, integrator_type(dynamics.integrator, "RatesOf<F, Kinds>"));
+      held, kAlias, integrator_type(dynamics.integrator, "RatesOf<F, Kinds>", "RatesOf<F, Kinds>"));
 }
 
 // The older inputs that are only handed on. They add little code.
@@ -85,6 +86,7 @@ std::string FunctionSet::add_function(std::string_view role, const FunctionSpec&
   const GeneratedFunction function =
       generate_function(graph_, writer_, spec, static_cast<int>(model_.parameters.size()));
   text_ += function.text;
+  shapes_.emplace_back(spec.name, function.shape);
   operations_ += function.operations;
   if (operations_ > kMostOperations) {
     throw InputError(fmt::format(
@@ -104,11 +106,12 @@ std::string FunctionSet::add_dynamics(const std::string& name, const problem::Dy
     small_ = small_ && dynamics.equations.size() * static_cast<std::size_t>(dynamics.integrator.stages) <=
                            kSmallRadauUnknowns;
   }
-  return add_function("Dynamics", {.name = name,
-                                   .outputs = dynamics.equations,
-                                   .variables = variables,
-                                   .with_extended = with_extended}) +
-         integrator_members(dynamics);
+  const std::string alias = add_function(
+      "Dynamics",
+      {.name = name, .outputs = dynamics.equations, .variables = variables, .with_extended = with_extended});
+  // The first function with these patterns lends them. One that has an extension is also integrated as that.
+  const auto first = std::ranges::find(shapes_, shapes_.back().second, &NamedShape::second);
+  return alias + integrator_members(dynamics, first->first == name || with_extended ? "F" : first->first);
 }
 
 }  // namespace gnmpc::runtime

@@ -49,6 +49,8 @@ class FunctionSet {
   std::vector<Id> controller_states_;
   std::vector<Id> inputs_;
   std::string text_;
+  using NamedShape = std::pair<std::string, std::string>;
+  std::vector<NamedShape> shapes_;
   std::size_t operations_ = 0;
   bool small_ = true;
 };

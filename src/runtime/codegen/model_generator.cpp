@@ -11,7 +11,7 @@ namespace {
 using problem::Model;
 
 // The functions so far, and the controller that has these members.
-std::string assemble(FunctionSet& functions, int lanes, const std::string& members) {
+std::string assemble(FunctionSet& functions, int lanes, int sensitivity_order, const std::string& members) {
   const Model& model = functions.model();
   std::vector<int> inputs = model.previous_inputs;
   std::vector<int> remembered = inputs;
@@ -26,11 +26,12 @@ std::string assemble(FunctionSet& functions, int lanes, const std::string& membe
       "using Lanes = Lanes{};\n\n{}struct Sizes {{\n  using V = Lanes;\n"
       "  static constexpr int kInputs = {}, kParameters = {}, kSignals = {}, kStageConstants = {};\n"
       "  static constexpr int kPreviousInput[] = {{{}}}, kRemembered[] = {{{}}};\n}};\n\n"
-      "struct ControllerModel : Sizes {{\n  static constexpr int kStates = {};\n{}}};\n\n"
+      "struct ControllerModel : Sizes {{\n  static constexpr int kStates = {}, kSensitivityOrder = "
+      "{};\n{}}};\n\n"
       "using Controller = {}<ControllerModel, {}>;\n\n",
       lanes, functions.writer().solvers() + functions.text(), model.inputs.size(), model.parameters.size(),
       model.signals.size(), functions.writer().stage_constants().size(), fmt::join(inputs, ", "),
-      fmt::join(remembered, ", "), model.controller_states(), members,
+      fmt::join(remembered, ", "), model.controller_states(), sensitivity_order, members,
       model.mpc ? "MpcController" : "ExplicitPolicy", functions.second_order());
 }
 
@@ -61,12 +62,12 @@ GeneratedModel generate_model(const Model& model, int lanes, bool second_order) 
   const GeneratedController controller = generate_controller(functions);
   const std::string plant = generate_plant(functions);
   std::string source = fmt::format(
-      "{}#include \"kernel/entries.hpp\"\n\nnamespace gnmpc::kernel {{\nnamespace {{\n\n{}"
-      "struct PlantModel : Sizes {{\n{}}};\n\n}}  // namespace\n\n"
-      "extern \"C\" [[gnu::visibility(\"default\")]] const Entries gnmpc_entries =\n"
-      "    make_entries<Controller, PlantModel>();\n\n}}  // namespace gnmpc::kernel\n",
-      functions.small() ? "#define GNMPC_SMALL_MODEL\n" : "", assemble(functions, lanes, controller.members),
-      plant);
+      "{}#include \"kernel/prelude.hpp\"\n\nnamespace gnmpc::kernel {{\n\n{}"
+      "struct PlantModel : Sizes {{\n{}}};\n\n}}  // namespace gnmpc::kernel\n\n{}"
+      "#include \"kernel/parts.hpp\"\n",
+      functions.small() ? "#define GNMPC_SMALL_MODEL\n" : "",
+      assemble(functions, lanes, second_order ? 2 : 1, controller.members), plant,
+      model.mpc ? "#define GNMPC_HAS_MPC\n" : "");
   return {std::move(source),
           functions.operations(),
           functions.data(),
@@ -93,8 +94,8 @@ StandaloneModel generate_standalone_model(const Model& model) {
       "  static void stage_constants(const V* parameters, V stage, V* out) {{\n{}  }}\n"
       "  static void signal_formulas(V time, V* out) {{\n{}  }}\n",
       functions.writer().constants().size(), writer.solvers(), constants, stage_constants, formulas);
-  return {functions.small(), assemble(functions, 1, controller.members), std::move(members), functions.data(),
-          table_numbers(graph)};
+  return {functions.small(), assemble(functions, 1, 0, controller.members), std::move(members),
+          functions.data(), table_numbers(graph)};
 }
 
 std::vector<int> plant_state_order(const Model& model) {

@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstdlib>
 #include <cstring>
@@ -25,13 +26,32 @@ namespace fs = std::filesystem;
 // Beyond this many operations the optimiser's slower passes cost more than they gain.
 constexpr std::size_t kLongCode = 20000;
 
-// The words of an environment variable. No shell sees them.
-std::vector<std::string> words_of(const char* variable) {
-  const char* value = std::getenv(variable);
-  std::istringstream stream(value != nullptr ? value : "");
+// GCC's passes that a kernel does not gain from. Leaving them out saves a sixth of the time.
+constexpr std::string_view kIdlePasses =
+    "-fno-tree-vectorize -fno-tree-vrp -fno-tree-pre -fno-code-hoisting -fno-gcse -fno-crossjumping "
+    "-fno-tree-tail-merge -fno-store-merging -fno-ipa-icf -fno-ipa-bit-cp -fno-ipa-vrp -fno-ipa-modref "
+    "-fno-tree-reassoc -fno-tree-slsr -fno-tree-bit-ccp -fno-ssa-backprop -fno-tree-phiprop";
+
+// With these GCC takes about half the time of -O2, and its code a fifth longer. The first two switches keep
+// the fused multiply-add and the inlining of small functions.
+constexpr std::string_view kLightPasses =
+    "-O1 -fexpensive-optimizations -finline-small-functions -fstrict-aliasing -fno-ipa-pure-const "
+    "-fno-ipa-reference -fno-ipa-profile -fno-tree-dominator-opts -fno-thread-jumps -fno-tree-sink "
+    "-fno-ssa-phiopt -fno-tree-copy-prop -fno-if-conversion -fno-if-conversion2 -fno-cprop-registers "
+    "-fno-split-wide-types -fno-shrink-wrap -fno-move-loop-invariants -fno-tree-loop-im -fno-tree-pta "
+    "-fira-region=one";
+
+std::vector<std::string> words_in(std::string_view text) {
+  std::istringstream stream{std::string(text)};
   std::vector<std::string> words;
   for (std::string word; stream >> word;) words.push_back(word);
   return words;
+}
+
+// The words of an environment variable. No shell sees them.
+std::vector<std::string> words_of(const char* variable) {
+  const char* value = std::getenv(variable);
+  return words_in(value != nullptr ? value : "");
 }
 
 bool is_program(const fs::path& path) {
@@ -91,8 +111,7 @@ void write_file(const fs::path& path, std::string_view text) {
   if (!file) throw ComputationError(fmt::format("cannot write {}: {}", path.string(), std::strerror(errno)));
 }
 
-// Returns the status of waitpid.
-int run(std::vector<std::string> command, const fs::path& log) {
+pid_t spawn(std::vector<std::string> command, const fs::path& log) {
   std::vector<char*> arguments;
   arguments.reserve(command.size() + 1);
   for (std::string& word : command) arguments.push_back(word.data());
@@ -108,6 +127,11 @@ int run(std::vector<std::string> command, const fs::path& log) {
   if (error != 0)
     throw ComputationError(
         fmt::format("cannot start the C++ compiler '{}': {}", command[0], std::strerror(error)));
+  return child;
+}
+
+// Returns the status of waitpid.
+int wait_for(pid_t child) {
   int status = 0;
   while (waitpid(child, &status, 0) < 0 && errno == EINTR) {
   }
@@ -132,22 +156,61 @@ std::string complaints(const fs::path& log) {
   return "";
 }
 
+struct Task {
+  std::vector<std::string> command;
+  fs::path product;
+
+  [[nodiscard]] fs::path log() const { return product.string() + ".log"; }
+};
+
+// Runs all at once, and leaves none running.
+void run_together(const std::vector<Task>& tasks) {
+  std::vector<pid_t> children;
+  try {
+    for (const Task& task : tasks) children.push_back(spawn(task.command, task.log()));
+  } catch (const ComputationError&) {
+    std::ranges::for_each(children, wait_for);
+    throw;
+  }
+  std::vector<int> statuses(children.size());
+  std::ranges::transform(children, statuses.begin(), wait_for);
+  for (std::size_t i = 0; i < tasks.size(); ++i) {
+    const std::string& program = tasks[i].command[0];
+    if (WIFSIGNALED(statuses[i])) {
+      throw ComputationError(
+          fmt::format("the C++ compiler '{}' was stopped: {}", program, strsignal(WTERMSIG(statuses[i]))));
+    }
+    if (statuses[i] != 0 || !fs::exists(tasks[i].product)) {
+      throw ComputationError(fmt::format(
+          "the C++ compiler '{}' could not build the kernel. gnmpc needs g++ 12 or later; CXX chooses it{}",
+          program, complaints(tasks[i].log())));
+    }
+  }
+}
+
 }  // namespace
 
-Compiler::Compiler([[maybe_unused]] int lanes, std::size_t operations) : command_(compiler_command()) {
+Compiler::Compiler([[maybe_unused]] int lanes, const CodeTraits& code)
+    : command_(compiler_command()), users_flags_(words_of("GNMPC_CXXFLAGS")) {
   // Working out a large model's sparsity patterns exceeds the compilers' default limits.
-  command_.emplace_back(is_clang(command_) ? "-fconstexpr-steps=2000000000"
-                                           : "-fconstexpr-ops-limit=20000000000");
-  command_.insert(command_.end(), {"-std=c++20", operations > kLongCode ? "-O1" : "-O2", "-shared", "-fPIC",
-                                   "-fvisibility=hidden", "-fno-exceptions", "-fno-rtti", "-fno-math-errno",
-                                   "-fno-trapping-math", "-ffp-contract=fast", "-w", "-pipe"});
+  const bool clang = is_clang(command_);
+  command_.emplace_back(clang ? "-fconstexpr-steps=2000000000" : "-fconstexpr-ops-limit=20000000000");
+  command_.insert(command_.end(),
+                  {"-std=c++20", "-fPIC", "-fvisibility=hidden", "-fno-exceptions", "-fno-rtti",
+                   "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-w", "-pipe"});
 #if defined(__x86_64__)
   command_.emplace_back("-march=native");
   if (lanes < 8) command_.emplace_back("-mno-avx512f");
 #elif defined(__aarch64__)
   command_.emplace_back("-mcpu=native");
 #endif
-  for (std::string& flag : words_of("GNMPC_CXXFLAGS")) command_.push_back(std::move(flag));
+  const std::string thorough =
+      fmt::format("{} {}", code.operations > kLongCode ? "-O1" : "-O2", clang ? "" : kIdlePasses);
+  const std::string light = clang ? "-O1" : fmt::format("{} {}", kLightPasses, kIdlePasses);
+  for (const std::string& level : {thorough, code.has_rare_part ? light : thorough}) {
+    std::vector<std::string>& flags = part_flags_.emplace_back(words_in(level));
+    flags.insert(flags.end(), users_flags_.begin(), users_flags_.end());
+  }
 }
 
 std::string Compiler::fingerprint() const {
@@ -157,6 +220,8 @@ std::string Compiler::fingerprint() const {
       fmt::format("{}\n{} {} {}\n{}\n", fmt::join(command_.begin() + 1, command_.end(), " "),
                   program.string(), fs::file_size(program, ignored),
                   fs::last_write_time(program, ignored).time_since_epoch().count(), cpu_description());
+  for (const std::vector<std::string>& flags : part_flags_)
+    text += fmt::format("{}\n", fmt::join(flags, " "));
   for (const EmbeddedFile& header : kernel_headers()) text += header.text;
   return text;
 }
@@ -168,20 +233,20 @@ fs::path Compiler::build(const std::string& source, const fs::path& folder) cons
     write_file(path, header.text);
   }
   write_file(folder / "model.cpp", source);
-  fs::path library = folder / "model.so";
-  std::vector<std::string> command = command_;
-  command.insert(command.end(), {"-I", folder, folder / "model.cpp", "-o", library, "-lm"});
-  const int status = run(command, folder / "log");
-  if (WIFSIGNALED(status)) {
-    throw ComputationError(
-        fmt::format("the C++ compiler '{}' was stopped: {}", command_[0], strsignal(WTERMSIG(status))));
+  std::vector<Task> parts;
+  Task link{command_, folder / "model.so"};
+  for (std::size_t part = 0; part < part_flags_.size(); ++part) {
+    Task& task = parts.emplace_back(Task{command_, folder / fmt::format("part{}.o", part)});
+    task.command.insert(task.command.end(), part_flags_[part].begin(), part_flags_[part].end());
+    task.command.insert(task.command.end(), {fmt::format("-DGNMPC_PART={}", part), "-I", folder, "-c",
+                                             folder / "model.cpp", "-o", task.product});
+    link.command.push_back(task.product);
   }
-  if (status != 0 || !fs::exists(library)) {
-    throw ComputationError(fmt::format(
-        "the C++ compiler '{}' could not build the kernel. gnmpc needs g++ 12 or later; CXX chooses it{}",
-        command_[0], complaints(folder / "log")));
-  }
-  return library;
+  run_together(parts);
+  link.command.insert(link.command.end(), users_flags_.begin(), users_flags_.end());
+  link.command.insert(link.command.end(), {"-shared", "-o", link.product, "-lm"});
+  run_together({link});
+  return link.product;
 }
 
 int widest_lanes() {

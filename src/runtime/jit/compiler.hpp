@@ -6,11 +6,16 @@
 
 namespace gnmpc::runtime {
 
+struct CodeTraits {
+  std::size_t operations = 0;  // of the generated functions
+  bool has_rare_part = false;  // little time is spent in part 1 of kernel/parts.hpp
+};
+
 // The C++ compiler of $CXX, else c++, set up to build kernels for this CPU.
 class Compiler {
  public:
-  // Throws ComputationError if there is none. `operations` is the size of the generated code.
-  Compiler(int lanes, std::size_t operations);
+  // Throws ComputationError if there is none.
+  Compiler(int lanes, const CodeTraits& code);
 
   // Differs whenever the same source could give another library: command, compiler, kernel headers, CPU.
   [[nodiscard]] std::string fingerprint() const;
@@ -21,6 +26,9 @@ class Compiler {
 
  private:
   std::vector<std::string> command_;
+  std::vector<std::string> users_flags_;
+  // There are always two parts, whatever the cores, so that every machine gets the same code.
+  std::vector<std::vector<std::string>> part_flags_;
 };
 
 // The most doubles that this CPU's vectors hold.

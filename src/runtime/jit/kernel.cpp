@@ -43,12 +43,12 @@ Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions&
       lanes_(choose_lanes(options.lanes)),
       second_order_(options.second_order),
       generated_(generate_within_limits(*model_, lanes_, second_order_)) {
-  const std::filesystem::path path =
-      cached_library(Compiler(lanes_, generated_.operations), generated_.source, [&] {
-        if (!options.notify) return;
-        options.notify(fmt::format("compiling the {}kernel for {}; later runs take it from the cache",
-                                   second_order_ ? "second-order " : "", model_->name));
-      });
+  const CodeTraits code{generated_.operations, model_->mpc && !model_->observer && !second_order_};
+  const std::filesystem::path path = cached_library(Compiler(lanes_, code), generated_.source, [&] {
+    if (!options.notify) return;
+    options.notify(fmt::format("compiling the {}kernel for {}; later runs take it from the cache",
+                               second_order_ ? "second-order " : "", model_->name));
+  });
   if (void* handle = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL)) {
     library_.reset(handle, dlclose);
     entries_ = static_cast<const kernel::Entries*>(dlsym(handle, "gnmpc_entries"));
@@ -61,7 +61,7 @@ Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions&
   }
 }
 
-Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters)
+Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters, std::optional<double> tolerance)
     : kernel_(kernel),
       constant_program_(kernel.generated().constants),
       stage_program_(kernel.generated().stage_constants),
@@ -77,10 +77,12 @@ Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters)
             scales_.plant_scale.data(), model.mpc ? model.mpc->max_iterations : 0};
   setup_.integrate_adaptively = adaptive::integrate;
   setup_.tables = kernel.generated().tables.data();
+  setup_.tolerance = tolerance.value_or(model.tolerance());
   set_parameters(0, static_cast<std::size_t>(kernel.lanes()), parameters);
 }
 
 void Numbers::set_parameters(std::size_t first, std::size_t end, std::span<const double> parameters) {
+  ++setup_.revision;
   double stage = 0;
   std::array<std::span<const double>, problem::kGroupCount> variables;
   variables[problem::kParameter] = parameters;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -43,8 +44,8 @@ class Kernel {
 // The numbers that a kernel runs on, for given parameters.
 class Numbers {
  public:
-  // The same parameters in every lane.
-  Numbers(const Kernel& kernel, std::span<const double> parameters);
+  // The same parameters in every lane. A `tolerance` takes the place of the MPC's own.
+  Numbers(const Kernel& kernel, std::span<const double> parameters, std::optional<double> tolerance = {});
   ~Numbers() = default;
   // The kernel's workspace points here.
   Numbers(const Numbers&) = delete;
