@@ -1,6 +1,8 @@
 #pragma once
 
 #include <memory>
+#include <string>
+#include <vector>
 
 namespace gnmpc {
 
@@ -18,6 +20,9 @@ class Job {
 
   static int rank();
   static int rank_count();
+  // What is amiss with the launch: ranks that are bound to fewer cores than `threads` (0: their share of the
+  // host), or processes that do not see each other. Every rank must call it.
+  static std::vector<std::string> warnings(int threads = 0);
   // Ends every rank at once. Call it after an exception, which the others may not have met and would wait
   // on for ever. Returns if there is one rank.
   static void abort(int exit_code);

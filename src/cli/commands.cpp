@@ -105,7 +105,12 @@ TrainOptions train_options(const Arguments& arguments, const Problem& problem) {
   return options;
 }
 
+void warn_of_launch(const Arguments& arguments) {
+  for (const std::string& warning : Job::warnings(arguments.threads)) warn(warning);
+}
+
 int run_train(const Arguments& arguments) {
+  warn_of_launch(arguments);
   const Problem problem = load_problem(arguments);
   ProgressLine progress(problem.training());
   TrainOptions options = train_options(arguments, problem);
@@ -129,6 +134,7 @@ int run_train(const Arguments& arguments) {
 }
 
 int run_evaluate(const Arguments& arguments) {
+  warn_of_launch(arguments);
   const Problem problem = load_problem(arguments);
   if (!arguments.parameter_sets.empty()) return evaluate_table(arguments, problem);
   const Evaluation evaluation = evaluate(problem, {.parameters = given_parameters(arguments, problem),

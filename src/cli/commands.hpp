@@ -28,6 +28,8 @@ int run_export(const Arguments& arguments);
 Problem load_problem(const Arguments& arguments);
 // Empty without the flag, which the library takes for the problem's own values.
 std::vector<double> given_parameters(const Arguments& arguments, const Problem& problem);
+// For the commands whose ranks share the work.
+void warn_of_launch(const Arguments& arguments);
 TrainOptions train_options(const Arguments& arguments, const Problem& problem);
 // The command that solves the same problem: without its parameters, and with those that were given.
 std::string solve_command(const Arguments& arguments);

@@ -9,6 +9,7 @@ namespace gnmpc::cli {
 
 // A limit that cannot be met is a point of the curve like any other, and no failure.
 int run_tradeoff(const Arguments& arguments) {
+  warn_of_launch(arguments);
   const Problem problem = load_problem(arguments);
   TradeoffOptions options{.requirement = arguments.requirement,
                           .training = train_options(arguments, problem)};

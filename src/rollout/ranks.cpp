@@ -21,7 +21,8 @@ struct Place {
 
 Place place;
 
-// How many processes Open MPI, MPICH or Slurm started; 0 without a launcher.
+}  // namespace
+
 int launched_processes() {
   for (const char* variable : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}) {
     if (const char* value = std::getenv(variable)) return static_cast<int>(std::strtol(value, nullptr, 10));
@@ -31,8 +32,6 @@ int launched_processes() {
              ? static_cast<int>(std::strtol(tasks, nullptr, 10))
              : 0;
 }
-
-}  // namespace
 
 int rank() { return place.rank; }
 int rank_count() { return place.count; }

@@ -18,6 +18,9 @@ class Job {
   Job& operator=(Job&&) = delete;
 };
 
+// How many processes Open MPI, MPICH or Slurm started; 0 without a launcher.
+int launched_processes();
+
 int rank();
 int rank_count();
 int ranks_on_this_host();

@@ -229,7 +229,9 @@ TEST_F(CommandLine, RanksTrainToRequirementsWithTheSameBits) {
 
 TEST_F(CommandLine, RanksOnOneHostCompileOnceAndGiveTheSameDerivatives) {
   if (std::string(GNMPC_MPIRUN).empty()) GTEST_SKIP() << "built without MPI";
-  folder.write("counting-c++", "#!/bin/sh\necho compiled >> compilations\nexec c++ \"$@\"\n");
+  folder.write(
+      "counting-c++",
+      "#!/bin/sh\ncase \"$*\" in *-shared*) echo compiled >> compilations;; esac\nexec c++ \"$@\"\n");
   const std::string fresh = "chmod +x counting-c++; export GNMPC_CACHE=cache CXX=./counting-c++; ";
   const std::string evaluate =
       "gnmpc evaluate scalar.toml --set training.episodes=101 --derivatives gauss-newton";
@@ -239,6 +241,34 @@ TEST_F(CommandLine, RanksOnOneHostCompileOnceAndGiveTheSameDerivatives) {
   three.erase("seconds");
   one.erase("seconds");
   EXPECT_EQ(three, one);
+}
+
+TEST_F(CommandLine, RanksThatAreBoundToTooFewCoresAreNamed) {
+  if (std::string(GNMPC_MPIRUN).empty()) GTEST_SKIP() << "built without MPI";
+  if (std::stoi(shell("nproc").out) < 2) GTEST_SKIP() << "one core";
+  const std::string evaluate = "gnmpc evaluate scalar.toml ";
+  const std::string unbound = "OMPI_MCA_hwloc_base_binding_policy=none ";
+  // mpirun's own binding differs between hosts.
+  const std::string on_one_core = "taskset -c $(taskset -cp $$ | sed 's/.*[ ,-]//') " + evaluate;
+  const Outcome bound = shell(unbound + on_ranks(2) + on_one_core + "--threads 2");
+  EXPECT_EQ(bound.exit_code, 0);
+  EXPECT_THAT(bound.err, testing::ContainsRegex("rank 0 is bound to 1 of .* 2 threads .*--bind-to none"));
+  EXPECT_THAT(bound.err, HasSubstr("2 of the 2 ranks"));
+  EXPECT_THAT(shell(unbound + on_ranks(1) + on_one_core).err, HasSubstr("its share of them"));
+  for (const std::string& sound : {unbound + on_ranks(2) + on_one_core + "--threads 1",
+                                   unbound + on_ranks(2) + evaluate + "--threads 2", on_one_core})
+    EXPECT_THAT(shell(sound).err, Not(HasSubstr("warning"))) << sound;
+}
+
+TEST_F(CommandLine, ProcessesThatDoNotSeeEachOtherSaySo) {
+  EXPECT_THAT(shell("SLURM_STEP_NUM_TASKS=4 gnmpc evaluate scalar.toml").err,
+              HasSubstr("warning: srun started 4 processes without MPI"));
+  if (std::string(GNMPC_MPIRUN).empty()) GTEST_SKIP() << "built without MPI";
+  // As MPICH's launcher leaves it, whose processes Open MPI does not join.
+  const Outcome alone = shell("PMI_SIZE=3 gnmpc train scalar.toml --set training.iterations=1");
+  EXPECT_EQ(alone.exit_code, 0);
+  EXPECT_THAT(alone.err,
+              HasSubstr("warning: the launcher started 3 processes, but gnmpc's MPI library sees 1"));
 }
 
 TEST_F(CommandLine, ARankThatDiesEndsTheJobAndLeavesItsCheckpointWhole) {
