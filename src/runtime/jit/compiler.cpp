@@ -28,7 +28,7 @@ constexpr std::size_t kLongCode = 20000;
 
 // GCC's passes that a kernel does not gain from. Leaving them out saves a sixth of the time.
 constexpr std::string_view kIdlePasses =
-    "-fno-tree-vectorize -fno-tree-vrp -fno-tree-pre -fno-code-hoisting -fno-gcse -fno-crossjumping "
+    "-fno-tree-loop-vectorize -fno-tree-vrp -fno-tree-pre -fno-code-hoisting -fno-gcse -fno-crossjumping "
     "-fno-tree-tail-merge -fno-store-merging -fno-ipa-icf -fno-ipa-bit-cp -fno-ipa-vrp -fno-ipa-modref "
     "-fno-tree-reassoc -fno-tree-slsr -fno-tree-bit-ccp -fno-ssa-backprop -fno-tree-phiprop";
 
