@@ -10,7 +10,7 @@
 namespace gnmpc::runtime {
 
 // Zeroed memory, aligned for any vector. The system maps a large block's pages only once they are
-// touched, so the unused parts of the kernel's dense matrices cost nothing.
+// touched, so the kernel's room for rare passes costs nothing until they run.
 class AlignedMemory {
  public:
   explicit AlignedMemory(std::size_t bytes)

@@ -34,13 +34,13 @@ double count_bounds(const std::vector<problem::Quantity>& quantities) {
   return count;
 }
 
-// An integrator's tangents, and Radau's factors, for `size` variables.
-double integrator_doubles(const problem::Dynamics& dynamics, double size, bool with_factors) {
+// Radau's factors if they are dense, which each stage keeps; `with_work`, also the scratch for `size`
+// variables.
+double integrator_doubles(const problem::Dynamics& dynamics, double size, bool with_work) {
   const problem::Integrator& integrator = dynamics.integrator;
   const bool radau = integrator.method == problem::Integrator::Method::kRadau;
   const double unknowns = static_cast<double>(dynamics.equations.size()) * integrator.stages;
-  if (!with_factors) return radau ? integrator.steps * unknowns * size : 0;
-  return integrator.steps * ((radau ? unknowns * unknowns : 0) + 8 * size * size);
+  return integrator.steps * ((radau ? unknowns * unknowns : 0) + (with_work ? 8 * size * size : 0));
 }
 
 }  // namespace
@@ -56,7 +56,7 @@ double solver_bytes(const problem::Model& model, int lanes, bool second_order) {
     const int points = model.mpc->bounds_between_samples ? integrator.stages * integrator.steps : 1;
     const double rows = points * count_bounds(model.states) + count_bounds(model.inputs) +
                         static_cast<double>(model.mpc->constraints.size());
-    double node = 4 * size * size + rows * (size + 10) + (3 + inputs) * (5 * size + 2 * rows) +
+    double node = 2 * size * size + rows * (size + 10) + (3 + inputs) * (5 * size + 2 * rows) +
                   integrator_doubles(model.mpc->dynamics, size, false);
     if (second_order) node += 2 * extended * (extended + rows + size);
     doubles += (model.mpc->horizon + 1) * node + integrator_doubles(model.mpc->dynamics, size, true);
