@@ -66,6 +66,9 @@ struct MpcOptions {
   std::vector<int> moves = {};
   // Whether the state bounds hold at the collocation points too.
   bool bounds_between_samples = false;
+  // A solve ends when the action is this near its optimum, as a share of each input's range or typical size.
+  // 0 gives full accuracy.
+  double tolerance = 0;
 };
 
 struct AlgebraicOptions {

@@ -356,6 +356,7 @@ void ProblemBuilder::mpc(const MpcOptions& options) {
   if (!options.moves.empty())
     contents_->add("mpc", {"moves", fmt::format("[{}]", fmt::join(options.moves, ", "))});
   if (options.bounds_between_samples) contents_->add("mpc", {"bounds_between_samples", "true"});
+  if (options.tolerance != 0) contents_->add("mpc", {"tolerance", fmt::format("{}", options.tolerance)});
 }
 
 void ProblemBuilder::constraint(const std::string& name, const Expression& rule,

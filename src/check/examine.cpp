@@ -17,6 +17,7 @@
 #include "check/scaling.hpp"
 #include "check/signals.hpp"
 #include "check/solves.hpp"
+#include "check/tolerance.hpp"
 #include "gnmpc/error.hpp"
 #include "rollout/jumps.hpp"
 
@@ -134,6 +135,7 @@ void check_closed_loop(const Subject& subject, bool has_reward, CheckResult& res
       thinned(visits, std::max(kColdSolves, 3 * model.parameters.size() / model.inputs.size()));
   const std::vector<Solution> solutions = solve_visits(subject, visits, sample, subject.parameters);
   check_solves(*loop, sample, solutions, result);
+  if (has_reward) check_tolerance(subject, request, *loop, result);
   check_integrators(subject, thinned(visits, kIntegratedVisits), result);
   if (model.observer) check_observer(subject, visits, result);
   check_requirements(subject, *loop, result);
@@ -186,7 +188,10 @@ CheckResult examine(const Subject& subject) {
     result.findings.push_back({Severity::kNote, "parameters", "there are no parameters",
                                "To train, move the numbers that may change to [parameters]"});
   }
-  check_closed_loop({kernel, subject.parameters, subject.training, subject.request}, has_reward, result);
+  // Differences and ranks need full accuracy. The tolerance has a check of its own.
+  rollout::Request exact = subject.request;
+  exact.tolerance = 0;
+  check_closed_loop({kernel, subject.parameters, subject.training, exact}, has_reward, result);
 
   std::ranges::stable_sort(result.findings, std::greater(), &Finding::severity);
   result.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();

@@ -26,7 +26,8 @@ Finding failure_finding(std::int64_t failed, std::int64_t solves, std::string_vi
 
 std::vector<Solution> solve_visits(const Subject& subject, const Sample& episodes, const Sample& sample,
                                    std::span<const double> parameters) {
-  rollout::Queries queries{.sensitivities = 1, .threads = subject.request.threads};
+  rollout::Queries queries{
+      .sensitivities = 1, .threads = subject.request.threads, .tolerance = subject.request.tolerance};
   queries.states.rows = sample.size();
   queries.states.columns = sample.front().seen.size();
   for (const Visit& visit : sample) {

@@ -36,7 +36,7 @@ std::vector<Solution> solve_cold(const runtime::Kernel& kernel, const Queries& q
   std::vector<Solution> solutions(queries.states.rows);
   const auto width = static_cast<std::size_t>(kernel.lanes());
   const auto solve_packs = [&](const tbb::blocked_range<std::size_t>& packs) {
-    SolvePack pack(kernel, row_of(queries.parameters, 0));
+    SolvePack pack(kernel, row_of(queries.parameters, 0), queries.tolerance);
     for (std::size_t first = packs.begin() * width; first < packs.end() * width; first += width) {
       const std::size_t lanes = std::min(width, solutions.size() - first);
       for (std::size_t lane = 0; lane < lanes; ++lane) {

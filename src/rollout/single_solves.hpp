@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -16,6 +17,7 @@ struct Queries {
   int sensitivities = 0;                 // 2 needs a second-order kernel
   int threads = 0;                       // 0: every core
   std::vector<double> start_times = {};  // one per solve, or none for the problem's
+  std::optional<double> tolerance = {};  // in place of mpc.tolerance
 };
 
 // Solves each query from cold. The caller has checked sizes and that all values are finite.

@@ -27,12 +27,13 @@ Matrix symmetric_block(const runtime::LaneArray& lower_triangles, std::size_t nu
 
 }  // namespace
 
-SolvePack::SolvePack(const runtime::Kernel& kernel, std::span<const double> parameters)
+SolvePack::SolvePack(const runtime::Kernel& kernel, std::span<const double> parameters,
+                     std::optional<double> tolerance)
     : kernel_(kernel),
       states_(static_cast<std::size_t>(kernel.model().controller_states())),
       inputs_(kernel.model().inputs.size()),
       parameters_(parameters.size()),
-      numbers_(kernel, parameters),
+      numbers_(kernel, parameters, tolerance),
       nodes_(static_cast<std::size_t>(numbers_.setup().horizon) + 1),
       signals_(static_cast<std::size_t>(kernel.lanes())),
       signal_rows_(signals_.size()),

@@ -13,7 +13,8 @@ namespace gnmpc::rollout {
 // One solve per lane, with its arguments, results and workspace.
 class SolvePack {
  public:
-  SolvePack(const runtime::Kernel& kernel, std::span<const double> parameters);
+  SolvePack(const runtime::Kernel& kernel, std::span<const double> parameters,
+            std::optional<double> tolerance = {});
 
   void set_parameters(std::size_t lane, std::span<const double> values);
   // `signals` has a row per node. Without it they are the timetable's from that step on.

@@ -95,7 +95,7 @@ def assert_gradient_matches_differences(problem, tolerance=1e-4):
     assert_allclose(found.gradient, expected, atol=tolerance * np.abs(expected).max())
 
 
-def assert_export_repeats_the_closed_loop(problem, folder):
+def assert_export_repeats_the_closed_loop(problem, folder, within=1e-5):
     gnmpc.export_controller(problem, folder, name="model")
     flags = ["-std=c++20", "-O1", "-Wall", "-Wextra", "-Werror"]
     subprocess.run(["c++", *flags, "-c", "model.cpp"], cwd=folder, check=True)
@@ -107,4 +107,4 @@ def assert_export_repeats_the_closed_loop(problem, folder):
     )
     steps = exported.replay([exported.link_driver(folder, "model", [folder / "model.o"])], given)
     assert not steps.statuses.any()
-    assert_allclose(steps.actions, np.vstack(actions), atol=1e-5 * np.ptp(actions))
+    assert_allclose(steps.actions, np.vstack(actions), atol=within * np.ptp(actions))

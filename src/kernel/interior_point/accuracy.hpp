@@ -29,7 +29,7 @@ Mask<V> is_flat(const Horizon<M>& horizon) {
 template <class M, class V = typename M::V>
 Mask<V> accuracy_is_in_doubt(Horizon<M>& horizon, const Goal<V>& goal) {
   Mask<V> doubt =
-      is_flat(horizon) || goal.barrier > final_barrier(*horizon.setup) || goal.noise > 0.01 * kStepTolerance;
+      is_flat(horizon) || goal.barrier > loose_barrier(*horizon.setup) || goal.noise > 0.01 * kStepTolerance;
   // Rows with no room between them have multipliers of any size, and the barrier follows those.
   doubt = doubt || horizon.scaling.cost > 1e3 * horizon.scaling.own_cost;
   if constexpr (kHasKinks<M>) doubt = doubt || find_contact(horizon).beside_tip;

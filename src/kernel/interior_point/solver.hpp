@@ -390,7 +390,8 @@ class Solver {
     assign(lanes, last_size_, V{});
     restarts_.forget_short_steps(lanes);
     assign(lanes, last_regularisation, V{});
-    assign_all<V>(lanes, goal_, {splat<V>(final_barrier(*horizon.setup)), V{}});
+    assign_all<V>(lanes, goal_,
+                  {splat<V>(actions_only_ ? loose_barrier(*horizon.setup) : kFinalBarrier), V{}});
     assign_all<V>(lanes, horizon.scaling.proximity, proximity_for(V{}, splat<V>(1)));
     measure_kinks(horizon, lanes, horizon.scaling.unit);
     settle_trajectory(horizon, lanes, simulated, 10 * barrier);

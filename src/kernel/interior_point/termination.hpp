@@ -15,7 +15,8 @@ constexpr double kFinalBarrier = 4e-14;  // which keeps a weakly active row 2e-7
 inline double loose_step(const Setup& setup) { return 0.5 * setup.tolerance; }
 
 // The barrier may then hold the plan as far off: see kFlat. Above 1e-10 a saturated input would not seem so.
-inline double final_barrier(const Setup& setup) {
+// It is for actions alone, since a derivative that should vanish would grow with it.
+inline double loose_barrier(const Setup& setup) {
   return max(min(1e-4 * loose_step(setup) * loose_step(setup), 1e-10), kFinalBarrier);
 }
 
@@ -126,14 +127,18 @@ GNMPC_PASS Settled<V> judge_dual_step(Horizon<M>& horizon, V tolerance, V leeway
               unsettled, indecision(slack, price, price_change, barrier, quotient(weak_force, scales[i].size),
                                     kThin * leeway * scales[i].size));
         }
-        rows = max(rows, unsettled);
+        return unsettled;
       };
-      judge_pair(row.slack, dual, dual_change);
-      if (!is_elastic(kind)) return;
-      judge_pair(row.excess, row.excess_dual, scales[i].penalty - row.dual - row.excess_dual - dual_change);
-      judge_multiplier(row.dual, dual_change, scales[i].size);
-      const V resistance = row.slack * reciprocal(dual) + quotient(row.excess, row.excess_dual);
-      rows = max(rows, (proximal - resistance) * abs(dual_change) - violation * scales[i].size);
+      V own = judge_pair(row.slack, dual, dual_change);
+      if (is_elastic(kind)) {
+        own = max(own, judge_pair(row.excess, row.excess_dual,
+                                  scales[i].penalty - row.dual - row.excess_dual - dual_change));
+        judge_multiplier(row.dual, dual_change, scales[i].size);
+        const V resistance = row.slack * reciprocal(dual) + quotient(row.excess, row.excess_dual);
+        own = max(own, (proximal - resistance) * abs(dual_change) - violation * scales[i].size);
+      }
+      // A row so distant that its resistance overflows has no part in the step.
+      assign(node.gain[i] != 0, rows, max(rows, own));
     });
   });
   settled.rows = rows <= 0;

@@ -33,7 +33,7 @@ void check_sections(const Value& root) {
   check_keys(table_at(root, {"mpc"}),
              {"horizon", "stage_cost", "terminal_cost", "terminal_bounds", "integrator", "define", "ode",
               "next", "constraints", "terminal_constraints", "max_iterations", "states", "measurements",
-              "algebraic", "moves", "bounds", "bounds_between_samples"});
+              "algebraic", "moves", "bounds", "bounds_between_samples", "tolerance"});
   check_keys(table_at(root, {"observer"}),
              {"method", "initial", "initial_std", "process_std", "sensor_std", "gain", "offset_free"});
 }

@@ -14,6 +14,18 @@
 namespace gnmpc::problem {
 namespace {
 
+// A Newton step that is longer no longer tells how far the optimum is.
+constexpr double kLoosestTolerance = 0.1;
+
+double read_tolerance(const Value& value) {
+  const double tolerance = read_finite(value);
+  if (tolerance < 0 || tolerance > kLoosestTolerance) {
+    reject(value, fmt::format("from 0 to {}", kLoosestTolerance),
+           "it is a share of each input's range, such as 1e-3; 0 gives full accuracy");
+  }
+  return tolerance;
+}
+
 Mpc build_mpc(Draft& draft, const Value& table) {
   Mpc mpc;
   mpc.horizon = read_count(required(table, "horizon"), 1, kMaxHorizon);
@@ -21,6 +33,7 @@ Mpc build_mpc(Draft& draft, const Value& table) {
   mpc.max_iterations = std::clamp(15 * mpc.horizon, 750, 3000);
   if (const Value* limit = table.find("max_iterations"))
     mpc.max_iterations = read_count(*limit, 1, kMaxSolverIterations);
+  if (const Value* tolerance = table.find("tolerance")) mpc.tolerance = read_tolerance(*tolerance);
   mpc.dynamics = build_dynamics(draft, Side::kController);
   mpc.stage_cost = evaluate(draft, required(table, "stage_cost"), kMpcStage, {}).elements.front();
   mpc.terminal_cost = draft.model.graph.constant(0);
