@@ -52,6 +52,8 @@ TrainingResult train(const Problem& problem, const TrainOptions& options) {
   training::Task task = simulation::bare_task(start);
   rollout::Request request = simulation::training_request(
       start, options.scenarios, training::needed_derivatives(start.training()), options.threads);
+  // `auto` loosens the solves of its climbs, and judges them all at full accuracy.
+  if (start.training().is_auto() && !simulation::is_black_box(start, options.plant)) request.tolerance = 0;
 
   std::optional<runs::RunFolder> folder;  // on rank 0 only
   std::string folder_name;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "rollout/jumps.hpp"
 #include "simulation/contents.hpp"
@@ -28,6 +29,7 @@ rollout::Request request_for(rollout::Request request, const training::Batch& ba
   request.advise_on_gradient = !batch.in_detail;
   request.episode_gradients = batch.in_detail;
   request.trajectories = request.trajectories || batch.in_detail;
+  if (batch.tolerance) request.tolerance = batch.tolerance;
   request.margins = batch.margins;
   request.bands = batch.bands;
   request.choose_bands = batch.choose_bands;
@@ -83,6 +85,8 @@ void add_rollouts(training::Task& task, const Problem& problem, const ClosedLoop
     returns_only.trajectories = false;
     return loop.run_each(sets, returns_only);
   };
+  if (const auto& mpc = problem.contents().model->mpc; mpc && request.tolerance)
+    task.loosest_tolerance = mpc->tolerance.value_or(INFINITY);
   // A black box's trajectories lack the plant's own state.
   if (!task.settings.is_black_box()) {
     task.has_jump = [model = problem.contents().model, episodes = request.episodes](

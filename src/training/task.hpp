@@ -29,7 +29,8 @@ struct Batch {
   bool margins = false;
   std::vector<rollout::Band> bands;
   std::function<std::vector<rollout::Band>(const RequirementSamples&)> choose_bands;
-  bool drawn = false;  // by the plant, even where training has scenarios
+  std::optional<double> tolerance;  // of the solves, in place of the task's
+  bool drawn = false;               // by the plant, even where training has scenarios
 };
 
 // What to maximise. The methods know nothing else of plants and controllers.
@@ -57,6 +58,8 @@ struct Task {
       rollout_each;
   // Whether a batch that was run in detail is near a jump that the gradient misses. May be empty.
   std::function<bool(std::span<const double> parameters, const Evaluation&)> has_jump;
+  // The loosest tolerance that `auto` may give the solves. Without one it leaves them as they are.
+  std::optional<double> loosest_tolerance;
   // See ParameterMetric.
   std::vector<bool> weights;
   std::vector<double> physical_sizes;  // at the start; see physical_sizes()

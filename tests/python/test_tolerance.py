@@ -85,3 +85,22 @@ def test_check_confirms_the_gradient_at_full_accuracy_and_says_what_the_toleranc
 
 def train_auto(problem, **settings):
     return gnmpc.train(problem, method="auto", max_episodes=200, **settings)
+
+
+def test_auto_loosens_its_solves_in_noise_and_validates_at_full_accuracy():
+    chosen, exact, given = (train_auto(glucose(**mpc)) for mpc in ({}, {"tolerance": 0}, {"tolerance": 1e-2}))
+    assert chosen.history[0].mean_return == exact.history[0].mean_return
+    assert chosen.history[1].mean_return != exact.history[1].mean_return
+    assert chosen.history[1].mean_return == pytest.approx(exact.history[1].mean_return, rel=1e-4)
+    assert chosen.validation.after == pytest.approx(exact.validation.after, rel=1e-3)
+    assert chosen.validation.before == exact.validation.before
+    assert given.validation.before == pytest.approx(exact.validation.before, rel=1e-10)
+
+
+def test_auto_keeps_full_accuracy_without_noise():
+    calm = {"per_step": {"meal": 1}, "initial": {"glucose": 180, "effect": 0.005, "insulin": 15}}
+    chosen, exact = (
+        train_auto(glucose(**mpc).with_settings({"plant": calm})) for mpc in ({}, {"tolerance": 0})
+    )
+    assert len(exact.history) > 2
+    assert [row.mean_return for row in chosen.history] == [row.mean_return for row in exact.history]

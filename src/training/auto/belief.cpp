@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
 
 #include "gnmpc/error.hpp"
 #include "training/vectors.hpp"
@@ -114,6 +115,23 @@ double predicted_gain(const Belief& belief, std::span<const double> step) {
   for (std::size_t k = 0; k < along.size(); ++k)
     gain -= 0.5 * std::abs(curvature.values[k]) * along[k] * along[k];
   return gain;
+}
+
+// A tolerance leaves about that share of an episode's gradient in doubt, and it may be the same error in all.
+double solver_tolerance(const Belief& belief) {
+  constexpr double kShareOfNoise = 0.02;
+  std::optional<double> least_noise;
+  for (std::size_t i = 0; i < belief.gradient.size(); ++i) {
+    const double spread = std::sqrt(belief.covariance(i, i));
+    const double size = std::hypot(spread, belief.gradient[i]);
+    if (size > 0) least_noise = std::min(least_noise.value_or(1), spread / std::sqrt(belief.episodes) / size);
+  }
+  // A looser one saves the reactor no more, and a tighter one nothing. Few values keep a step's test, which
+  // compares two batches, mostly at one accuracy.
+  for (const double tolerance : {1e-3, 1e-4, 1e-5}) {
+    if (tolerance <= kShareOfNoise * least_noise.value_or(0)) return tolerance;
+  }
+  return 0;
 }
 
 Belief pool(const Belief& past, std::span<const double> step, const Matrix& response, Belief batch) {

@@ -37,6 +37,9 @@ double standard_error_along(const Belief& belief, std::span<const double> step);
 // pᵀg − ½pᵀBp, for any step. B is M₂ with its eigenvalues made positive.
 double predicted_gain(const Belief& belief, std::span<const double> step);
 
+// The mpc.tolerance whose errors are lost in the noise of this belief's gradient; 0 for full accuracy.
+double solver_tolerance(const Belief& belief);
+
 // Carries `past` along the step, and mixes it with the new batch, each weighted by how sure it is.
 Belief pool(const Belief& past, std::span<const double> step, const Matrix& response, Belief batch);
 

@@ -122,7 +122,7 @@ std::optional<Evaluation> try_step(Trials& trials, Climb& climb, const Plan& pla
   const std::int64_t paired = std::min(trials.in_units(count / 4), std::ssize(climb.returns) / 2);
   Evaluation batch;
   try {
-    batch = trials.differentiate(plan.point, climb.next_episode - paired, count, climb.damping,
+    batch = trials.differentiate(plan.point, climb.next_episode - paired, count, climb.damping, climb.belief,
                                  most_failures(task, count, climb.scale.failed_share));
   } catch (const ComputationError& error) {
     reject(climb, proposal, stop_for_rollout(iteration, error.what()));
@@ -160,7 +160,7 @@ Evaluation begin_climb(Trials& trials, Climb& climb, const std::vector<double>& 
                        std::optional<std::int64_t> most_failures) {
   const std::int64_t first = trials.unused_episode();
   Evaluation batch =
-      trials.differentiate(point, first, trials.fewest(), trials.task().settings.damping, most_failures);
+      trials.differentiate(point, first, trials.fewest(), trials.task().settings.damping, {}, most_failures);
   if (batch.returns.empty()) throw ComputationError("too many solves failed");
   climb = first_climb(trials.task(), point, batch);
   climb.next_episode = first + trials.fewest();
@@ -175,7 +175,8 @@ std::optional<Evaluation> climb_on(Trials& trials, Climb& climb, std::int64_t al
     climb.idle_steps = flat || is_at_optimum(trials.task(), climb, plan.proposal) ? climb.idle_steps + 1 : 0;
     if (!flat && climb.rejections < kRejectionsBeforeDoubt)
       return try_step(trials, climb, plan, count, iteration);
-    Evaluation batch = trials.differentiate(climb.point, climb.next_episode, count, climb.damping);
+    Evaluation batch =
+        trials.differentiate(climb.point, climb.next_episode, count, climb.damping, climb.belief);
     take_batch(trials, climb, {plan.proposal, climb.point}, batch, 0);
     if (is_flat(climb) != flat) climb.idle_steps = 0;
     if (is_flat(climb)) climb.obstacle = stop_when_flat(batch, iteration + 1);
@@ -190,7 +191,8 @@ std::optional<Evaluation> climb_on(Trials& trials, Climb& climb, std::int64_t al
 std::optional<Evaluation> shift_climb(Trials& trials, Climb& climb, const std::vector<double>& point) {
   try {
     const Plan plan = plan_step(trials.task(), climb, climb.radius);
-    Evaluation batch = trials.differentiate(point, climb.next_episode, trials.fewest(), climb.damping);
+    Evaluation batch =
+        trials.differentiate(point, climb.next_episode, trials.fewest(), climb.damping, climb.belief);
     climb.point = point;
     take_batch(trials, climb, {plan.proposal, point}, batch, 0);
     return batch;

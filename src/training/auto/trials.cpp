@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "gnmpc/error.hpp"
+#include "training/auto/belief.hpp"
 
 namespace gnmpc::training {
 namespace {
@@ -30,7 +31,10 @@ std::int64_t Trials::left() const {
 }
 
 Evaluation Trials::differentiate(const std::vector<double>& point, std::int64_t first, std::int64_t count,
-                                 double damping, std::optional<std::int64_t> most_failures) {
+                                 double damping, const Belief& belief,
+                                 std::optional<std::int64_t> most_failures) {
+  std::optional<double> tolerance = task_.loosest_tolerance;
+  if (tolerance) tolerance = std::min(*tolerance, solver_tolerance(belief));
   state_.episodes += count;
   state_.next_episode = std::max(state_.next_episode, first + count);
   return ledger_.roll_out(point, {.first = first,
@@ -38,7 +42,8 @@ Evaluation Trials::differentiate(const std::vector<double>& point, std::int64_t 
                                   .derivatives = Derivatives::kGaussNewton,
                                   .damping = damping,
                                   .in_detail = true,
-                                  .most_failures = most_failures});
+                                  .most_failures = most_failures,
+                                  .tolerance = tolerance});
 }
 
 std::vector<Evaluation> Trials::compare(std::span<const std::vector<double>> sets, std::int64_t count,

@@ -29,8 +29,10 @@ class Trials {
 
   // The first episode that no climb has run.
   [[nodiscard]] std::int64_t unused_episode() const { return state_.next_episode; }
+  // The solves are as accurate as the noise in `belief` makes worth while.
   Evaluation differentiate(const std::vector<double>& point, std::int64_t first, std::int64_t count,
-                           double damping, std::optional<std::int64_t> most_failures = {});
+                           double damping, const Belief& belief,
+                           std::optional<std::int64_t> most_failures = {});
 
   // The returns of all sets on the same new episodes. A set whose loop breaks down, or fails clearly more
   // than `failed_share` of its solves, has none.
