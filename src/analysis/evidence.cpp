@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <numeric>
 
 #include "analysis/estimates.hpp"
 #include "analysis/summary.hpp"
@@ -19,11 +21,9 @@ namespace gnmpc::analysis {
 namespace {
 
 constexpr std::int64_t kEvidenceEpisodes = 16;
-// The default of validation_episodes, and about 30 MB of trajectories.
-constexpr std::int64_t kMostShownEpisodes = 200;
-constexpr std::int64_t kMostShownValues = 2'000'000;
 constexpr int kDrawnEpisodes = 3;
-constexpr std::size_t kRetestedRows = 10;
+constexpr std::int64_t kFewestRetests = 4;
+constexpr std::int64_t kMostRetests = 10;
 constexpr std::size_t kMostParametersCompared = 1000;
 constexpr std::size_t kMostTwins = 200;
 constexpr double kAlike = 0.98;
@@ -57,70 +57,76 @@ Matrix correlations(const Matrix& gauss_newton, std::span<const std::size_t> amo
   return result;
 }
 
-// Denser at first, where most is learnt.
+// Denser at first, where most is learnt. They cost at most a quarter of the training, unless that is tiny.
 std::vector<std::size_t> rows_to_retest(const TrainingResult& result) {
   std::vector<std::size_t> line = reports::main_line(result);
   std::erase_if(line, [&result](std::size_t row) { return row > result.chosen_row; });
   const std::size_t last = line.size() - 1;
+  const auto count = static_cast<std::size_t>(
+      std::clamp(result.episodes / (4 * kEvidenceEpisodes), kFewestRetests, kMostRetests));
   std::vector<std::size_t> rows = {0};
-  for (std::size_t k = 1, place = 0; k <= kRetestedRows && place < last; ++k) {
-    place = std::max(place + 1, last * k * k / (kRetestedRows * kRetestedRows));
+  for (std::size_t k = 1, place = 0; k <= count && place < last; ++k) {
+    place = std::max(place + 1, last * k * k / (count * count));
     rows.push_back(line[place]);
   }
   return rows;
 }
 
-// Those of the validation where they are not too many, so that the totals add up to the verdict's figures.
-rollout::Request episodes_to_show(const Layout& layout, const TrainingResult& result,
-                                  rollout::Request request) {
-  if (!result.validation || request.episodes.batch != rollout::Episodes::kValidationBatch) return request;
-  const std::int64_t values =
-      request.episodes.steps * (std::ssize(layout.states) + std::ssize(layout.inputs));
-  request.episodes.count =
-      std::max(request.episodes.count,
-               std::min({result.validation->episodes, kMostShownEpisodes, kMostShownValues / values}));
-  return request;
+// The start's and the result's. They are the validation's where it kept enough, so that the totals add up to
+// the verdict's figures. Otherwise `request` is run for them, with as many of the validation's episodes as
+// fit.
+std::array<Evaluation, 2> loops_to_show(const Problem& problem, const simulation::ClosedLoop& loop,
+                                        const TrainingResult& result, const KeptValidation& kept,
+                                        rollout::Request request) {
+  if (result.validation && request.episodes.batch == rollout::Episodes::kValidationBatch) {
+    const Evaluation* before = kept.find(problem.parameters());
+    const Evaluation* after = kept.find(result.parameters);
+    if (before != nullptr && after != nullptr && result.validation->episodes >= request.episodes.count)
+      return {*before, *after};
+    request.episodes.count = std::max(
+        request.episodes.count,
+        std::min(result.validation->episodes, most_shown_episodes(problem.layout(), request.episodes.steps)));
+  }
+  request.trajectories = true;
+  return {loop.run(problem.parameters(), request), loop.run(result.parameters, request)};
 }
 
-reports::Evidence run_and_compare(const Problem& problem, const simulation::ClosedLoop& loop,
-                                  std::span<const double> result, rollout::Request request,
-                                  const char* kind) {
-  request.trajectories = true;
-  const Evaluation before = loop.run(problem.parameters(), request);
-  const Evaluation after = loop.run(result, request);
-  return compare_loops(problem, {before.trajectories, problem.parameters(), &request.episodes},
-                       {after.trajectories, result, &request.episodes},
-                       reports::counted(request.episodes.count, kind));
+double mean_of_first(const Evaluation& loop, std::int64_t episodes) {
+  return std::accumulate(loop.returns.begin(), loop.returns.begin() + episodes, 0.0) /
+         static_cast<double>(episodes);
 }
 
 // `kind` is "fresh episode" or "training episode".
 void run_for_evidence(const Problem& problem, const simulation::ClosedLoop& loop,
-                      const rollout::Request& request, const Matrix& gauss_newton, const char* kind,
-                      reports::RunRecord& run) {
+                      const rollout::Request& request, const Matrix& gauss_newton, const KeptValidation& kept,
+                      const char* kind, reports::RunRecord& run) {
   TrainingResult& result = run.result;
-  reports::Evidence evidence = run_and_compare(problem, loop, result.parameters,
-                                               episodes_to_show(problem.layout(), result, request), kind);
+  const auto [before, shown] = loops_to_show(problem, loop, result, kept, request);
+  rollout::Episodes episodes = request.episodes;
+  episodes.count = std::ssize(shown.returns);
+  reports::Evidence evidence = compare_loops(problem, {before.trajectories, problem.parameters(), &episodes},
+                                             {shown.trajectories, result.parameters, &episodes},
+                                             reports::counted(episodes.count, kind));
   evidence.retest_source = reports::counted(request.episodes.count, kind);
 
   rollout::Request with_curvature = request;
   if (gauss_newton.empty() && !simulation::is_black_box(problem, nullptr) &&
       result.parameters.size() <= kMostParametersCompared)
     with_curvature.derivatives = Derivatives::kGaussNewton;
-  const Evaluation before = loop.run(problem.parameters(), request);
   const Evaluation after = loop.run(result.parameters, with_curvature);
   add_effects(gauss_newton.empty() ? after.gauss_newton : gauss_newton, problem.parameters(),
               result.parameters, evidence);
   evidence.worths = measure_worth(problem, result.parameters, evidence.effects, loop, request, after);
   if (!result.same_episodes) evidence.retested_rows = rows_to_retest(result);
   for (const std::size_t row : evidence.retested_rows) {
-    const Evaluation* known = row == 0 ? &before : (row == result.chosen_row ? &after : nullptr);
-    evidence.retested_returns.push_back(known != nullptr
-                                            ? known->mean_return
+    const bool is_known = row == 0 || row == result.chosen_row;
+    evidence.retested_returns.push_back(is_known
+                                            ? mean_of_first(row == 0 ? before : after, request.episodes.count)
                                             : loop.run(result.history[row].parameters, request).mean_return);
   }
   run.evidence = std::move(evidence);
   if (!result.validation && request.episodes.batch == rollout::Episodes::kValidationBatch)
-    result.validation = training::compare_paired(before, after);
+    result.validation = training::compare_paired(before, shown);
 }
 
 }  // namespace
@@ -177,7 +183,7 @@ void add_effects(const Matrix& gauss_newton, std::span<const double> start, std:
 }
 
 void gather_evidence(const Problem& problem, const simulation::ClosedLoop& loop, rollout::Request training,
-                     const Matrix& gauss_newton, reports::RunRecord& run) {
+                     const Matrix& gauss_newton, const KeptValidation& validation, reports::RunRecord& run) {
   training.derivatives = Derivatives::kNone;
   training.exact_curvature = false;
   training.episodes.count = std::min(training.episodes.count, kEvidenceEpisodes);
@@ -185,10 +191,10 @@ void gather_evidence(const Problem& problem, const simulation::ClosedLoop& loop,
   fresh.episodes = rollout::validation_episodes(training.episodes, kEvidenceEpisodes);
   try {
     try {
-      run_for_evidence(problem, loop, fresh, gauss_newton, "fresh episode", run);
+      run_for_evidence(problem, loop, fresh, gauss_newton, validation, "fresh episode", run);
     } catch (const InputError&) {
       // Only the scenarios give the initial states.
-      run_for_evidence(problem, loop, training, gauss_newton, "training episode", run);
+      run_for_evidence(problem, loop, training, gauss_newton, validation, "training episode", run);
     }
   } catch (const Error& error) {
     run.result.warnings.push_back(

@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "analysis/kept_validation.hpp"
 #include "analysis/true_loop.hpp"
 #include "report/run_record.hpp"
 #include "simulation/closed_loop.hpp"
@@ -22,6 +23,6 @@ void add_effects(const Matrix& gauss_newton, std::span<const double> start, std:
 // They stand in for a validation that did not run. M₂ is computed unless it is given. Every rank calls this.
 // Trouble becomes a warning of the run.
 void gather_evidence(const Problem& problem, const simulation::ClosedLoop& loop, rollout::Request training,
-                     const Matrix& gauss_newton, reports::RunRecord& run);
+                     const Matrix& gauss_newton, const KeptValidation& validation, reports::RunRecord& run);
 
 }  // namespace gnmpc::analysis

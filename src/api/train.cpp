@@ -5,6 +5,7 @@
 
 #include "analysis/evidence.hpp"
 #include "analysis/kept_batches.hpp"
+#include "analysis/kept_validation.hpp"
 #include "rollout/ranks.hpp"
 #include "runs/run_folder.hpp"
 #include "runs/run_report.hpp"
@@ -76,6 +77,8 @@ TrainingResult train(const Problem& problem, const TrainOptions& options) {
   const simulation::ClosedLoop loop(start, largest_request(start, request), options.plant, options.notify);
   simulation::add_rollouts(task, start, loop, request, options.plant);
   if (request.trajectories) kept.emplace().watch(task);
+  analysis::KeptValidation validation;
+  if (options.plant == nullptr && !folder_name.empty()) validation.watch(task, start.layout());
   if (progress.history.empty() && !task.settings.searches()) {
     if (const auto warning = loop.missed_jump(task.start, request)) progress.warnings.push_back(*warning);
   }
@@ -92,7 +95,7 @@ TrainingResult train(const Problem& problem, const TrainOptions& options) {
 
   reports::RunRecord run = runs::run_record(start, result);
   const Matrix believed = training::believed_curvature(progress);
-  if (options.plant == nullptr) analysis::gather_evidence(start, loop, request, believed, run);
+  if (options.plant == nullptr) analysis::gather_evidence(start, loop, request, believed, validation, run);
   if (kept) run.evidence = kept->evidence(start, result, believed);
   if (folder) runs::write_run_report(run, folder->path());
   return result;

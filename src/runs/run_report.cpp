@@ -39,7 +39,7 @@ void complete_from_checkpoint(const Problem& problem, const training::Checkpoint
   const rollout::Request request =
       simulation::training_request(problem, {}, Derivatives::kNone, options.threads);
   analysis::gather_evidence(problem, simulation::ClosedLoop(problem, request, nullptr, options.notify),
-                            request, training::believed_curvature(checkpoint.progress), run);
+                            request, training::believed_curvature(checkpoint.progress), {}, run);
 }
 
 reports::RunRecord read_run(const std::filesystem::path& folder, const ReportOptions& options) {

@@ -99,12 +99,16 @@ void add_rollouts(training::Task& task, const Problem& problem, const ClosedLoop
       plant == nullptr || sets_key(problem, "validation_episodes") ? task.settings.validation_episodes : 0;
   if (validation_episodes > 0) {
     rollout::Request fresh = request;
-    fresh.episodes = rollout::validation_episodes(request.episodes, validation_episodes);
     fresh.derivatives = Derivatives::kNone;
-    fresh.trajectories = false;
-    task.fresh_rollout = [&loop, fresh](std::span<const double> parameters) {
-      return loop.run(parameters, fresh);
+    task.fresh_rollout = [&loop, fresh](std::span<const double> parameters, std::int64_t count,
+                                        bool trajectories) {
+      rollout::Request some = fresh;
+      some.episodes = rollout::validation_episodes(fresh.episodes, count);
+      some.trajectories = trajectories;
+      return loop.run(parameters, some);
     };
+    task.sizes_validation =
+        task.settings.is_auto() && task.requirements.empty() && !sets_key(problem, "validation_episodes");
   }
 }
 

@@ -116,9 +116,18 @@ TrainingResult Ledger::conclude(const Stop& stop, std::int64_t episodes,
 // A result must not be lost because it could not be validated.
 void Ledger::validate() {
   try {
-    const Evaluation before = task_.fresh_rollout(task_.start);
-    const Evaluation after = result_.chosen_row == 0 ? before : task_.fresh_rollout(result_.parameters);
-    result_.validation = compare_paired(before, after);
+    Evaluation before;
+    const auto compare_on = [&](std::int64_t count) {
+      before = task_.fresh_rollout(task_.start, count, false);
+      return compare_paired(
+          before, result_.chosen_row == 0 ? before : task_.fresh_rollout(result_.parameters, count, false));
+    };
+    const std::int64_t most = task_.settings.validation_episodes;
+    const bool tries_fewer = task_.sizes_validation && result_.chosen_row > 0;
+    const std::int64_t count = tries_fewer ? short_validation(result_.episodes, most) : most;
+    Validation validation = compare_on(count);
+    if (count < most && !is_clear_gain(validation)) validation = compare_on(most);
+    result_.validation = validation;
     // A start that is not shown to meet the requirements may well have the higher return.
     bool start_counts = true;
     for (std::size_t k = 0; k < result_.requirements.size(); ++k) {
@@ -127,7 +136,7 @@ void Ledger::validate() {
       result_.requirements[k].start_value = start.value;
       start_counts = start_counts && start.met;
     }
-    for (const std::string& warning : validation_warnings(task_.settings, *result_.validation, start_counts))
+    for (const std::string& warning : validation_warnings(task_.settings, validation, start_counts))
       warn_of_result(warning);
   } catch (const Error& error) {
     warn_of_result(fmt::format("the result could not be validated on fresh episodes: {}", error.what()));

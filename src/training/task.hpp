@@ -49,8 +49,10 @@ struct Task {
 
   // The closed loop. Equal arguments must give equal bits. May throw ComputationError.
   std::function<Evaluation(std::span<const double> parameters, const Batch&)> rollout;
-  // The closed loop on the validation episodes. May be empty.
-  std::function<Evaluation(std::span<const double> parameters)> fresh_rollout;
+  // The closed loop on the first so many validation episodes. May be empty.
+  std::function<Evaluation(std::span<const double> parameters, std::int64_t count, bool trajectories)>
+      fresh_rollout;
+  bool sizes_validation = false;  // `validation_episodes` is only the most
 
   // The rest is for `auto`, and for requirements. The returns of several sets on the same episodes; one whose
   // loop breaks down has none.

@@ -1,5 +1,6 @@
 #include "training/validation.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace gnmpc::training {
@@ -22,6 +23,20 @@ Validation compare_paired(const Evaluation& before, const Evaluation& after) {
           .mean_length_after = after.mean_length,
           .ended_early_before = before.ended_early,
           .ended_early_after = after.ended_early};
+}
+
+std::int64_t short_validation(std::int64_t trained_episodes, std::int64_t most) {
+  constexpr std::int64_t kFewest = 48;  // the standard error is then known to a tenth
+  constexpr std::int64_t kPacks = 8;    // the widest pack
+  // Start and result together take under half of the training's episodes, and leave the report the rest.
+  return std::min(std::max(trained_episodes / 5 / kPacks * kPacks, kFewest), most);
+}
+
+bool is_clear_gain(const Validation& validation) {
+  constexpr double kClear = 5;  // standard errors: so far out, looking twice adds no false verdicts
+  return validation.after - validation.before > kClear * validation.standard_error &&
+         validation.failed_solves_after == 0 &&
+         validation.ended_early_before + validation.ended_early_after == 0;
 }
 
 }  // namespace gnmpc::training

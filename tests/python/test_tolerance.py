@@ -104,3 +104,12 @@ def test_auto_keeps_full_accuracy_without_noise():
     )
     assert len(exact.history) > 2
     assert [row.mean_return for row in chosen.history] == [row.mean_return for row in exact.history]
+
+
+def test_a_short_run_of_auto_validates_briefly_unless_the_gain_is_unclear_or_a_count_is_set():
+    sluggish = glucose().with_parameters([0, 7])
+    clear = train_auto(sluggish)
+    assert clear.validation.episodes == 48
+    assert clear.validation.after - clear.validation.before > 5 * clear.validation.standard_error
+    assert train_auto(sluggish, validation_episodes=200).validation.episodes == 200
+    assert train_auto(glucose()).validation.episodes == 200

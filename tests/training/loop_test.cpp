@@ -201,7 +201,9 @@ TEST(TrainingLoop, EachKindOfWarningIsGivenOnce) {
 
 TEST(TrainingLoop, AFailedValidationKeepsTheResult) {
   Task task = scalar_task({.iterations = 2});
-  task.fresh_rollout = [](std::span<const double>) -> Evaluation { throw InputError("no initial value"); };
+  task.fresh_rollout = [](std::span<const double>, std::int64_t, bool) -> Evaluation {
+    throw InputError("no initial value");
+  };
   const TrainingResult result = run(task);
   EXPECT_FALSE(result.validation);
   EXPECT_EQ(result.history.size(), 3);
