@@ -38,13 +38,20 @@ class Product:
             return int(file.read()) * 1024 / 1e6
 
     def solve(
-        self, problem: Path, states: Sequence[Sequence[float]], parameters: Sequence[float], step: int = 0
+        self,
+        problem: Path,
+        states: Sequence[Sequence[float]],
+        parameters: Sequence[float],
+        step: int = 0,
+        options: Sequence[object] = (),
     ) -> list[dict[str, Any]]:
         with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
             file.writelines(number_list(state) + "\n" for state in states)
             file.flush()
             chosen = ["--parameters", number_list(parameters)] if len(parameters) else []
-            results = self.run("solve", problem, "--states", file.name, "--step", step, *chosen).result
+            results = self.run(
+                "solve", problem, "--states", file.name, "--step", step, *chosen, *options
+            ).result
         return list(results)
 
 

@@ -22,7 +22,18 @@ from typing import Any
 import casadi
 
 from bench import commits, locations
-from bench.measures import first_use, growth, latency, models, observer, parallel, reactor, refusals
+from bench.measures import (
+    compilers,
+    first_use,
+    growth,
+    infeasible,
+    latency,
+    models,
+    observer,
+    parallel,
+    reactor,
+    refusals,
+)
 from bench.measures.against_commit import against_commit, examples_against_commit
 from bench.measures.against_peers import CASES, against_peers
 from bench.measures.row import Row, table_line
@@ -33,10 +44,12 @@ Measure = Callable[[Bench], Iterator[Row]]
 
 MEASURES: dict[str, Measure] = {
     "yardstick": reactor.against_the_yardstick,
+    "tolerance": reactor.error_of_the_tolerance,
     "parameters": reactor.more_parameters,
     **{f"peers-{case.example}": partial(against_peers, case) for case in CASES},
     "latency": latency.exported_reactor,
     "threads": parallel.two_threads,
+    "auto": parallel.short_training,
     "ranks": parallel.two_ranks,
     "bits": parallel.same_bits,
     "scaling": growth.ten_times_the_work,
@@ -44,6 +57,8 @@ MEASURES: dict[str, Measure] = {
     "memory-large": growth.large_training,
     "compile": first_use.reactor_compilation,
     "compile-large": first_use.large_compilation,
+    "clang": compilers.clang_against_gcc,
+    "infeasible": infeasible.one_infeasible_lane,
     "observer": observer.observed_reactor,
     "observer-large": observer.observed_chain,
     "ph": models.neutralisation,
@@ -60,7 +75,7 @@ AGAINST_COMMIT = "against-commit"
 def commit_measure(revision: str, cache: Path) -> Measure:
     commit = commits.resolve(revision, locations.ROOT)
     other = Product(commits.built(commit, locations.ROOT, cache))
-    parts = (against_commit, examples_against_commit)
+    parts = (against_commit, examples_against_commit, latency.exported_against_commit)
     return lambda bench: (row for part in parts for row in part(commit[:7], other, bench))
 
 

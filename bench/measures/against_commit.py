@@ -15,7 +15,7 @@ RUNS_PER_REPEAT = 5
 
 def against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
     """Both programs read this tree's problem and episodes."""
-    ours, theirs = _both_benches(other, bench)
+    ours, theirs = both_benches(other, bench)
     for measure, options in [
         (f"evaluate on the reactor, against {name}", ON_PAPER_EPISODES),
         (f"with gauss-newton, against {name}", (*ON_PAPER_EPISODES, *GAUSS_NEWTON)),
@@ -26,14 +26,14 @@ def against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
 
 def examples_against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
     """Those that the first release has, so that every commit can read them."""
-    ours, theirs = _both_benches(other, bench)
+    ours, theirs = both_benches(other, bench)
     for example, episodes in [("building", 400), ("cartpole", 200), ("chain", 200), ("vehicle", 40)]:
         options = (*GAUSS_NEWTON, *settings("training", episodes=episodes))
         now, then = ours.fastest(ours.evaluation(example, *options), theirs.evaluation(example, *options))
         yield time_ratio(f"{example}, against {name}", now, then, same_return=True, must=1.05, aim=1)
 
 
-def _both_benches(other: Product, bench: Bench) -> tuple[Bench, Bench]:
+def both_benches(other: Product, bench: Bench) -> tuple[Bench, Bench]:
     """On a copy of the examples without the keys that only the report reads, which older commits refuse."""
     copies = bench.cache / "examples"
     shutil.copytree(bench.examples, copies, dirs_exist_ok=True)

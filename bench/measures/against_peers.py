@@ -38,7 +38,7 @@ CASES = [
     Case("cstr-high", ON_PAPER_EPISODES, 4, must=80, aim=150),
     Case("cartpole", (), 12, must=30, aim=100),
     Case("chain", (), 16, must=30, aim=100),
-    Case("chain-large", tuple(settings("training", episodes=32)), 2, must=8, aim=30),
+    Case("chain-large", tuple(settings("training", episodes=32)), 2, must=50, aim=80),
 ]
 
 

@@ -16,13 +16,17 @@ START_UP_REPEATS = 10
 
 def reactor_compilation(bench: Bench) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        bare = compile_yardstick(Path(folder) / "yardstick")
-    ours = _first_use(bench.product, "cstr")
+        rounds = [
+            (compile_yardstick(Path(folder) / "yardstick"), _first_use(bench.product, "cstr"))
+            for _ in range(bench.repeats)
+        ]
+    bare, ours = map(min, zip(*rounds, strict=True))
     yield Row(
         "first use of the reactor, against compiling the yardstick",
         ours / bare,
-        must=4,
-        notes=[f"{ours:.1f} s against {bare:.1f} s"],
+        must=0.4,
+        aim=0.2,
+        notes=[f"{ours:.2f} s against {bare:.2f} s"],
         details={"seconds": [ours, bare]},
     )
 

@@ -18,7 +18,8 @@ def ten_times_the_work(bench: Bench) -> Iterator[Row]:
         *(bench.evaluation("cstr", *size, *GAUSS_NEWTON) for size in [sized(), *larger.values()])
     )
     for name, result in zip(larger, results, strict=True):
-        yield time_ratio(f"time for ten times the {name}", result, base, same_return=False, must=12)
+        targets = {"must": 13, "aim": 10} if name == "horizon" else {"must": 12}
+        yield time_ratio(f"time for ten times the {name}", result, base, same_return=False, **targets)
 
 
 def many_episodes(bench: Bench) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""One step of the exported reactor against one of Ipopt and Fatrop."""
+"""One step of the exported reactor against one of Ipopt and Fatrop, and of another commit."""
 
 import subprocess
 import tempfile
@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from bench import exported, locations
+from bench.measures.against_commit import both_benches
 from bench.measures.against_peers import peers_for
 from bench.measures.row import Row
-from bench.measures.timing import ON_PAPER_EPISODES, Bench
+from bench.measures.timing import FAST_SETTINGS, ON_PAPER_EPISODES, Bench
 from bench.oracle import read_mpc
 from bench.peers.episodes import Episode, read_episodes
+from bench.product import Product
 
 EPISODES = 200
 SHARED_EPISODES = 6  # the peers run only these, so the ratio is taken on these
@@ -57,9 +59,40 @@ def exported_reactor(bench: Bench) -> Iterator[Row]:
             )
 
 
-def _steps(folder: Path, flags: list[str], episodes: list[Episode], repeats: int) -> list[exported.Steps]:
+def exported_against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
+    """Ours with the settings for speed, and theirs with the file's. Each runs its own loop's states."""
+    sides = zip(both_benches(other, bench), [FAST_SETTINGS, ()], strict=True)
+    mpc = read_mpc(locations.example("cstr"))
+    with tempfile.TemporaryDirectory() as folders:
+        replays = []
+        for index, (side, options) in enumerate(sides):
+            folder = Path(folders) / str(index)
+            side.product.run("export", side.examples / "cstr.toml", "--out", folder, *options)
+            side.evaluation("cstr", *ON_PAPER_EPISODES, *options, "--trajectories", folder / "loop.csv")()
+            states = [episode.states for episode in read_episodes(folder / "loop.csv", mpc, EPISODES)]
+            replays.append(([_program(folder, BUILDS["-march=native"])], states))
+        rounds = [[exported.replay(*replay) for replay in replays] for _ in range(bench.repeats)]
+    warm = np.concatenate([np.arange(len(episode)) > 0 for episode in replays[0][1]])
+    now, then = (np.min([run.seconds for run in runs], axis=0)[warm] for runs in zip(*rounds, strict=True))
+    failed = sum(int(np.count_nonzero(run.statuses)) for run in rounds[0])
+    yield Row(
+        f"mean warm step exported with those settings, against {name}",
+        float(now.mean() / then.mean()),
+        must=0.3,
+        aim=0.2,
+        faults=[f"{failed} steps failed"] if failed else [],
+        notes=[_spread("gnmpc", now), _spread(name, then), f"{rounds[0][0].memory_bytes} bytes"],
+        details={"mean_seconds": [float(now.mean()), float(then.mean())]},
+    )
+
+
+def _program(folder: Path, flags: list[str]) -> Path:
     subprocess.run(["c++", "-std=c++20", *flags, "-c", "cstr.cpp"], cwd=folder, check=True)
-    program = exported.link_driver(folder, "cstr", [folder / "cstr.o"])
+    return exported.link_driver(folder, "cstr", [folder / "cstr.o"])
+
+
+def _steps(folder: Path, flags: list[str], episodes: list[Episode], repeats: int) -> list[exported.Steps]:
+    program = _program(folder, flags)
     return [exported.replay([program], [episode.states for episode in episodes]) for _ in range(repeats)]
 
 

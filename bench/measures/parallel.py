@@ -16,6 +16,31 @@ def two_threads(bench: Bench) -> Iterator[Row]:
     yield time_ratio("speed of two threads against one", one, two, same_return=True, relation=">=", must=1.8)
 
 
+def short_training(bench: Bench) -> Iterator[Row]:
+    """`auto` with 300 episodes. The whole command also validates the result and writes the report."""
+
+    def train(threads: int) -> dict[str, Any]:
+        with tempfile.TemporaryDirectory() as folder:
+            run = bench.product.run(
+                *("train", locations.example("cstr"), "--out", f"{folder}/run", "--threads", threads),
+                *settings("training", method="auto", max_episodes=300),
+            )
+        return {"seconds": run.wall_seconds, "training": run.result["seconds"]}
+
+    train(1)  # The compiler's time must not count.
+    one, two = bench.fastest(lambda: train(1), lambda: train(2))
+    for measure, key in [("its training", "training"), ("the whole command", "seconds")]:
+        yield Row(
+            f"auto with 300 episodes, two threads against one: {measure}",
+            one[key] / two[key],
+            relation=">=",
+            must=1.7,
+            aim=1.9,
+            notes=[f"{one[key]:.3f} s against {two[key]:.3f} s"],
+        )
+    yield Row("all else in that command, against its training", one["seconds"] / one["training"] - 1, must=1)
+
+
 def two_ranks(bench: Bench) -> Iterator[Row]:
     options = (*ON_PAPER_EPISODES, *GAUSS_NEWTON)
     one, two = bench.fastest(

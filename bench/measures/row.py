@@ -48,7 +48,7 @@ class Row:
 
 
 def table_line(measure: str, value: str, must: str, aim: str, verdict: str) -> str:
-    return f"{measure:<64}{value:>10}{must:>12}{aim:>10}  {verdict}".rstrip()
+    return f"{measure:<72}{value:>10}{must:>12}{aim:>10}  {verdict}".rstrip()
 
 
 def _decimals(value: float) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from bench import locations
 from bench.measures.row import Row
-from bench.product import Product
+from bench.product import Product, settings
 
 # What `gnmpc evaluate --json` or the yardstick printed.
 Result = dict[str, Any]
@@ -16,6 +16,10 @@ Command = Callable[[], Result]
 PAPER_EPISODES = locations.REFERENCE / "cstr-scenarios.csv"
 ON_PAPER_EPISODES = ("--scenarios", PAPER_EPISODES)
 GAUSS_NEWTON = ("--derivatives", "gauss-newton")
+# What a user would choose for speed: one RK4 step in the MPC, and a tolerance.
+ONE_RK4_STEP = tuple(settings("mpc", integrator='{method="rk4",steps=1}'))
+TOLERANCE = 1e-3
+FAST_SETTINGS = (*ONE_RK4_STEP, *settings("mpc", tolerance=TOLERANCE))
 
 # A few of the reactor's solves have several local minima, so two right solvers can differ by this much.
 RETURN_TOLERANCE = 0.01
