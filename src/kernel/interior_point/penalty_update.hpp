@@ -22,6 +22,7 @@ template <class V>
 struct Breach {
   V size;
   V row;
+  V amount;  // in the row's own unit
 };
 
 template <class M, class V = typename M::V>
@@ -37,6 +38,7 @@ GNMPC_PASS Breach<V> find_breach(Horizon<M>& horizon) {
       const V excess = kind == RowKind::kEquality ? abs(row.excess - row.slack) : row.excess - row.slack;
       const V size = beyond_rounding(max(excess, V{}), terms[1 + i]) * reciprocal(scales[i].size);
       assign(size > worst.size, worst.row, splat<V>(kIsStage<N> ? i : StageNode<M>::kRows + i));
+      assign(size > worst.size, worst.amount, size * scales[i].size);
       worst.size = max(size, worst.size);
     });
   });

@@ -4,6 +4,7 @@
 #include "kernel/interior_point/chord_step.hpp"
 #include "kernel/interior_point/diagnosis.hpp"
 #include "kernel/interior_point/first_step_breach.hpp"
+#include "kernel/interior_point/impasse.hpp"
 #include "kernel/interior_point/inertia_correction.hpp"
 #include "kernel/interior_point/inflection.hpp"
 #include "kernel/interior_point/line_search.hpp"
@@ -66,6 +67,7 @@ class Solver {
     assign(fresh, last_regularisation, V{});
     termination_.reset(lanes);
     restarts_.begin_solve(fresh);
+    impasse_.begin_solve(fresh);
     escapes_.reset(fresh);
     if (any(resumed)) filter_.reset(resumed);
     paused_ = paused_ && !lanes;
@@ -212,8 +214,8 @@ class Solver {
                             has_settled(contact, size, smoothing, goal_, 0.5) &&
                             is_centred(horizon.barrier, size, regularisation, taken, goal_.tolerance());
     // A rounded kink can break a row by its width.
-    const Mask<V> broken = find_broken_rows(centred && !(contact.near && is_too_smooth(horizon)));
-    failed = failed || (broken && (penalty_.is_highest() || cornered_));
+    const auto [broken, infeasible] = find_broken_rows(centred && !(contact.near && is_too_smooth(horizon)));
+    failed = failed || infeasible;
     centred_ = centred && !broken && !stalled && is_short_of(horizon, goal_);
     if constexpr (kHasKinks<M>)
       damp_kinks(horizon, lanes && !centred && !failed && !stalled && !outgrown, taken.primal);
@@ -316,14 +318,23 @@ class Solver {
     return lanes;
   }
 
-  Mask<V> find_broken_rows(Mask<V> centred) {
-    if (!kHasHardRows<M> || !any(centred)) return Mask<V>{};
+  struct Broken {
+    Mask<V> now;       // a hard row, at this penalty
+    Mask<V> for_good;  // so that the attempt has failed
+  };
+
+  Broken find_broken_rows(Mask<V> centred) {
+    if (!kHasHardRows<M> || !any(centred)) return {Mask<V>{}, Mask<V>{}};
     const Breach<V> breach = find_breach(horizon);
     const Mask<V> broken =
         centred && penalty_.is_too_low(horizon.barrier, breach.size, goal_.breach_tolerance());
-    cornered_ = cornered_ || is_beyond_help(broken);
-    assign(blame(broken && (penalty_.is_highest() || cornered_), splat<V>(kInfeasible)), culprit, breach.row);
-    return broken;
+    if (!any(broken)) return {Mask<V>{}, Mask<V>{}};
+    const Mask<V> repeated = broken && impasse_.is_repeated_by(breach);
+    impasse_.note(broken && penalty_.is_highest(), breach);
+    cornered_ = cornered_ || is_beyond_help(broken && !repeated);
+    const Mask<V> for_good = broken && (penalty_.is_highest() || repeated || cornered_);
+    assign(blame(for_good, splat<V>(kInfeasible)), culprit, breach.row);
+    return {broken, for_good};
   }
 
   // Those of the lanes with a broken row that no other start could mend.
@@ -418,6 +429,7 @@ class Solver {
   Termination<V> termination_;
   Restarts<V> restarts_;
   PenaltyUpdate<V> penalty_;
+  Impasse<V> impasse_;
   Escapes<V> escapes_;
   CycleWatch<V> cycles_;
   FilterOf<M> filter_;
