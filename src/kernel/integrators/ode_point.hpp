@@ -90,10 +90,10 @@ constexpr Pattern<F::kOutputs, F::kVariables> state_rows(const Pattern<F::kVaria
 //   integrate(interval, lanes, scale, stages, work, next)    solves for them; next is NaN where it cannot
 //   broke_down(interval, work)     if it is explicit and takes rates: where that result is void
 //   linearise(interval, stages, costate, work, factors, transition)
-//   find_gradient(interval, stages, costate, work, factors, next, gradient)   only next, and ∇w costate ·
-//   next move(factors, dw, length, from, to) prepare_mixed(interval, costate, work)       restores what
-//   linearise() left in `work`; then per direction add_mixed(interval, stages, factors, dw, dcostate, work,
-//   out)   out += ∇θ of the change of costate · next
+//   find_gradient(interval, stages, costate, work, factors, next, gradient)   next, and ∇w costate · next
+//   move(factors, dw, length, from, to)
+//   prepare_mixed(interval, costate, work)       restores what linearise() left in `work`; then per direction
+//   add_mixed(interval, stages, factors, dw, dcostate, work, out)   out += ∇θ of the change of costate · next
 template <class F>
 struct Interval {
   Context<typename F::V> context;
