@@ -37,7 +37,9 @@ constexpr LuPattern<kSize> lu_pattern(const Columns& columns_of) {
 template <class V>
 GNMPC_INLINE V invert_pivot(V pivot, V size) {
   constexpr double kLeastPivot = 1e-8;
-  return reciprocal(abs(pivot) < kLeastPivot * size ? kLeastPivot * size : pivot);
+  // Each pivot waits for the one before, so the test runs beside the division.
+  const V inverse = reciprocal(pivot);
+  return abs(pivot) < kLeastPivot * size ? reciprocal(kLeastPivot * size) : inverse;
 }
 
 // The slopes' rounding grows by 1 / ε², so here it is the cube root.

@@ -81,6 +81,11 @@ GNMPC_INLINE int count(M mask) {
     if constexpr (kWidth<M> == 4)
       return __builtin_popcount(__builtin_ia32_movmskpd256(__builtin_bit_cast(Lanes4, mask)));
 #endif
+#ifdef __AVX512DQ__
+    using Bits = long long __attribute__((vector_size(64)));
+    if constexpr (kWidth<M> == 8)
+      return __builtin_popcount(__builtin_ia32_cvtq2mask512(__builtin_bit_cast(Bits, mask)));
+#endif
     long sum = 0;
     for (int index = 0; index < kWidth<M>; ++index) sum -= mask[index];
     return static_cast<int>(sum);
@@ -121,11 +126,16 @@ void copy_lane(int index, T& target, const T& source) {
   for (std::size_t i = 0; i < kBytes / sizeof(V); ++i) set_lane(to[i], index, lane(from[i], index));
 }
 
+[[maybe_unused]] constexpr int kUsualRounding = 4;  // _MM_FROUND_CUR_DIRECTION
+
 // Both return b if either operand is NaN. So does x86's instruction, which GCC misses beside a constant.
 template <class V>
 GNMPC_INLINE V max(V a, V b) {
 #ifdef __AVX2__
   if constexpr (sizeof(V) == sizeof(Lanes4)) return __builtin_ia32_maxpd256(a, b);
+#endif
+#if defined(__AVX512F__) && !defined(__clang__)
+  if constexpr (sizeof(V) == sizeof(Lanes8)) return __builtin_ia32_maxpd512_mask(a, b, a, 0xFF, kUsualRounding);
 #endif
   return a > b ? a : b;
 }
@@ -134,6 +144,9 @@ template <class V>
 GNMPC_INLINE V min(V a, V b) {
 #ifdef __AVX2__
   if constexpr (sizeof(V) == sizeof(Lanes4)) return __builtin_ia32_minpd256(a, b);
+#endif
+#if defined(__AVX512F__) && !defined(__clang__)
+  if constexpr (sizeof(V) == sizeof(Lanes8)) return __builtin_ia32_minpd512_mask(a, b, a, 0xFF, kUsualRounding);
 #endif
   return a < b ? a : b;
 }
@@ -160,11 +173,19 @@ Mask<V> is_finite(V x) {
   return abs(x) < __builtin_inf();
 }
 
-// 1 / x for finite x other than 0. AVX-512 divides four times slower than it refines an estimate.
+// Intel's AVX-512 divides four times slower than it refines an estimate. AMD's, which alone comes with SSE4a,
+// divides faster.
+#if defined(__AVX512F__) && !defined(__SSE4A__)
+constexpr bool kSlowDivision = true;
+#else
+constexpr bool kSlowDivision = false;
+#endif
+
+// 1 / x for finite x other than 0.
 template <class V>
 V reciprocal(V x) {
 #ifdef __AVX512F__
-  if constexpr (kWidth<V> == 8) {
+  if constexpr (kSlowDivision && kWidth<V> == 8) {
     V estimate = __builtin_ia32_rcp14pd512_mask(x, x, 0xFF);
     estimate += estimate * (1 - x * estimate);
     return estimate + estimate * (1 - x * estimate);
@@ -176,7 +197,7 @@ V reciprocal(V x) {
 // Likewise a / b.
 template <class V>
 V quotient(V a, V b) {
-  return kWidth<V> == 8 ? a * reciprocal(b) : a / b;
+  return kSlowDivision && kWidth<V> == 8 ? a * reciprocal(b) : a / b;
 }
 
 // Makes the compiler read through this pointer again. It would otherwise keep what it has read, run out of
