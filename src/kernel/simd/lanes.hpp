@@ -135,7 +135,8 @@ GNMPC_INLINE V max(V a, V b) {
   if constexpr (sizeof(V) == sizeof(Lanes4)) return __builtin_ia32_maxpd256(a, b);
 #endif
 #if defined(__AVX512F__) && !defined(__clang__)
-  if constexpr (sizeof(V) == sizeof(Lanes8)) return __builtin_ia32_maxpd512_mask(a, b, a, 0xFF, kUsualRounding);
+  if constexpr (sizeof(V) == sizeof(Lanes8))
+    return __builtin_ia32_maxpd512_mask(a, b, a, 0xFF, kUsualRounding);
 #endif
   return a > b ? a : b;
 }
@@ -146,7 +147,8 @@ GNMPC_INLINE V min(V a, V b) {
   if constexpr (sizeof(V) == sizeof(Lanes4)) return __builtin_ia32_minpd256(a, b);
 #endif
 #if defined(__AVX512F__) && !defined(__clang__)
-  if constexpr (sizeof(V) == sizeof(Lanes8)) return __builtin_ia32_minpd512_mask(a, b, a, 0xFF, kUsualRounding);
+  if constexpr (sizeof(V) == sizeof(Lanes8))
+    return __builtin_ia32_minpd512_mask(a, b, a, 0xFF, kUsualRounding);
 #endif
   return a < b ? a : b;
 }
