@@ -2,6 +2,8 @@
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 TEST_PRESET ?= test
 FUZZ_SECONDS ?= 600
+# The first release, if this copy has the history.
+AGAINST ?= $(shell git rev-parse --quiet --verify --short '574d1c4^{commit}' 2> /dev/null)
 
 SOURCES = $(filter-out bench/yardstick.cpp, \
             $(shell find $(wildcard include src tests examples bench python) -name '*.[ch]pp' -o -name '*.c'))
@@ -52,12 +54,15 @@ fuzz:
 	cmake --build build/fuzz -j $(JOBS) --target fuzz_readers
 	ls tests/fuzz/seeds | xargs -n 1 -P $(JOBS) tests/fuzz/run.sh $(FUZZ_SECONDS)
 
-# Wants an idle machine. The table is also written to build/bench/speed.json.
-# AGAINST=COMMIT also builds that commit, and times the reactor with both.
+# Wants an idle machine. The table is also written to build/bench/speed.json, and copied to bench/results.json.
+# The commit AGAINST is built too, and timed beside this tree. Without a current Clang, only its row fails.
 bench: $(VENV)/ready
 	@cmake/install-packages.sh build test bench
+	-@cmake/install-packages.sh clang
 	@$(MAKE) --no-print-directory all
-	$(VENV)/bin/python -m bench.speed $(if $(AGAINST),--against '$(AGAINST)')
+	@rm -f build/bench/speed.json
+	$(VENV)/bin/python -m bench.speed $(if $(AGAINST),--against '$(AGAINST)'); verdict=$$?; \
+	  cp build/bench/speed.json bench/results.json && exit $$verdict
 
 # Both parts run even if the first finds an exception.
 robustness: $(VENV)/ready

@@ -11,6 +11,7 @@ for group in "$@"; do
            packages="$packages chromium fonts-dejavu-core qemu-user g++-aarch64-linux-gnu" ;;
     fuzz)  packages="$packages clang libclang-rt-dev" ;;
     bench) packages="$packages git time" ;;
+    clang) packages="$packages clang-19" ;;
     lint)  packages="$packages clang-format clang-tidy" ;;
     python) packages="$packages python3-dev python3-venv" ;;
     packaging) packages="$packages ccache git" ;;
