@@ -75,3 +75,12 @@ def test_an_explicit_policy_has_no_plan(pendulum: gnmpc.Problem) -> None:
     solution = gnmpc.solve(pendulum, [0.2, 0, 0])
     assert_array_equal(solution.action, [-0.25])
     assert (solution.planned_states.shape, solution.planned_inputs.shape) == ((0, 3), (0, 1))
+
+
+@pytest.mark.parametrize("digits", [9, 20, 30, 40, 300])
+def test_a_penalty_that_dwarfs_the_cost_gives_the_right_action_or_no_answer(digits):
+    # A room so cold needs all the heat there is.
+    solution = gnmpc.solve(gnmpc.example("building"), [-(10.0**digits)])
+    assert solution.status == ("solved" if digits <= 30 else "inaccurate")
+    if solution.solved:
+        assert_allclose(solution.action, [12], atol=1e-6)

@@ -227,6 +227,8 @@ Accuracy<V> measure_accuracy(Horizon<M>& horizon, V step) {
   Deviation<V> bias = barrier_bias(horizon);
   // The tails of rounded kinks tilt a tie. A lower barrier would only follow that false slope.
   zero_all<V>(bias.plan < tilt, bias);
+  // A barrier that drowns the cost holds the inputs midway, where the central path is level again.
+  assign(horizon.absolute_barrier() > horizon.scaling.own_cost, bias.action, splat<V>(1));
   // Each active row adds μ.
   return {{first.plan + second.plan, first.action + second.action},
           bias,
