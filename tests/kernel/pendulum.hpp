@@ -43,7 +43,7 @@ struct Cost {
   static constexpr bool kStage = kSize == 3;
   static constexpr int kOutputs = kStage ? 3 : 1, kVariables = kSize, kSaved = 0;
   static constexpr bool kReadsParameters = false;
-  static constexpr Row kRow[] = {{RowKind::kInputBound, true}, {RowKind::kHard, false}};
+  static constexpr Row kRow[2] = {{RowKind::kInputBound, true}, {RowKind::kHard, false}};
   static constexpr auto kJacobian = [] {
     Pattern<kOutputs, kSize> pattern;
     for (int j = 0; j < kSize; ++j) pattern.insert(0, j);
