@@ -205,8 +205,10 @@ V quotient(V a, V b) {
 // Makes the compiler read through this pointer again. It would otherwise keep what it has read, run out of
 // registers, and copy the values to the stack, though an instruction can take them from where they are.
 template <class T>
-GNMPC_INLINE void read_afresh(const T*& pointer) {
+GNMPC_INLINE void read_afresh([[maybe_unused]] const T*& pointer) {
+#ifndef __AVX512F__  // which has twice the registers
   asm("" : "+r"(pointer));
+#endif
 }
 
 // Runs `body` on temporary storage: the stack where that is safe, which lets the compiler keep values
