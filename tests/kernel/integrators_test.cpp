@@ -144,5 +144,22 @@ TEST(LaneMath, ExpMatchesLibmOverItsWholeRange) {
   EXPECT_TRUE(std::isnan(vector_exp(splat<V>(NAN))[0]));
 }
 
+TEST(LaneMath, SineAndCosineMatchLibmAtAnglesOfAnySize) {
+  const auto expect_match = [](double x) {
+    // The neighbour is beyond the inline range.
+    const V angles{x, 1e9};
+    EXPECT_NEAR(vector_sin(angles)[0], std::sin(x), 6e-16 * std::abs(std::sin(x))) << x;
+    EXPECT_NEAR(vector_cos(angles)[0], std::cos(x), 6e-16 * std::abs(std::cos(x))) << x;
+  };
+  for (int i = -3000; i <= 3000; ++i) {
+    expect_match(0.00731 * i);
+    expect_match(i * 199 * M_PI / 2);
+    expect_match((i % 2 == 0 ? 1 : -1) * std::pow(10.0, 0.01 * i));
+  }
+  EXPECT_EQ(vector_sin(V{0, 1e300})[1], std::sin(1e300));
+  for (const double x : {HUGE_VAL, double{NAN}})
+    EXPECT_TRUE(std::isnan(vector_sin(splat<V>(x))[0]) && std::isnan(vector_cos(splat<V>(x))[1]));
+}
+
 }  // namespace
 }  // namespace gnmpc::kernel

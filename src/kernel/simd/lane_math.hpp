@@ -40,8 +40,6 @@
 namespace gnmpc::kernel {
 
 GNMPC_UNARY_FUNCTION(log)
-GNMPC_UNARY_FUNCTION(sin)
-GNMPC_UNARY_FUNCTION(cos)
 GNMPC_UNARY_FUNCTION(tan)
 GNMPC_UNARY_FUNCTION(tanh)
 GNMPC_UNARY_FUNCTION(asin)
@@ -97,6 +95,64 @@ V vector_exp(V x) {
   } else {
     return inline_exp(x);
   }
+}
+
+// The angles that inline_sine() reduces exactly: n has 20 bits, and the parts of π / 2 have 33.
+constexpr double kLargestInlineAngle = 1e6;
+
+// sin(x + quarters · π / 2), from x = n π / 2 + r with |r| ≤ π / 4. The sine and the cosine of one angle,
+// which a model's derivatives need both, share all but the last choice.
+template <class V>
+GNMPC_INLINE V inline_sine(V x, unsigned quarters) {
+  // Of (sin r - r) / r³ and (cos r - 1 + r² / 2) / r⁴ in r², by Chebyshev's interpolation. They err
+  // by 1.3e-17.
+  constexpr double kSine[] = {-0.16666666666666666,  0.008333333333330925,    -0.00019841269836722418,
+                              2.755731608381636e-06, -2.5051127944014188e-08, 1.5917848524808262e-10};
+  constexpr double kCosine[] = {0.041666666666666664,    -0.0013888888888887382, 2.480158729874307e-05,
+                                -2.7557317260008837e-07, 2.0876143827993133e-09, -1.1382456778061306e-11};
+  constexpr double kRounder = 0x1.8p52;
+  const V shifted = x * 0.6366197723675814 + kRounder;
+  const V n = shifted - kRounder;
+  const V r = x - n * 0x1.921fb544p0 - n * 0x1.0b4611a6p-34 - n * 0x1.3198a2e037073p-69;
+  const V r2 = r * r;
+  const V r4 = r2 * r2;
+  const auto series = [&](const double* c) __attribute__((always_inline)) {
+    return c[0] + c[1] * r2 + r4 * (c[2] + c[3] * r2 + r4 * (c[4] + c[5] * r2));
+  };
+  const V sine = r + r * r2 * series(kSine);
+  const V cosine = 1 + (r4 * series(kCosine) - 0.5 * r2);
+  using Bits = typename UnsignedLanes<sizeof(V)>::Type;
+  const Bits quadrant = __builtin_bit_cast(Bits, shifted) + quarters;
+  const V size = (quadrant & 1U) != 0 ? cosine : sine;
+  return __builtin_bit_cast(V, __builtin_bit_cast(Bits, size) ^ (quadrant >> 1U << 63U));
+}
+
+template <class V>
+[[gnu::noinline, gnu::cold, gnu::const]] V mend_large_angles(V x, bool cosine, V result) {
+  for (int i = 0; i < kWidth<V>; ++i) {
+    if (abs(x[i]) > kLargestInlineAngle) result[i] = cosine ? __builtin_cos(x[i]) : __builtin_sin(x[i]);
+  }
+  return result;
+}
+
+template <bool kCosine, class V>
+GNMPC_INLINE V sine_or_cosine(V x) {
+  if constexpr (std::is_arithmetic_v<V>) {
+    return kCosine ? __builtin_cos(x) : __builtin_sin(x);
+  } else {
+    const V result = inline_sine(x, kCosine ? 1 : 0);
+    return any(abs(x) > kLargestInlineAngle) ? mend_large_angles(x, kCosine, result) : result;
+  }
+}
+
+template <class V>
+V vector_sin(V x) {
+  return sine_or_cosine<false>(x);
+}
+
+template <class V>
+V vector_cos(V x) {
+  return sine_or_cosine<true>(x);
 }
 
 template <class V>
