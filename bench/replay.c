@@ -8,6 +8,11 @@
 #define PART_OF(name, part) JOINED(name, part)
 #define PART(part) PART_OF(NAME, part)
 
+/* The first release exports no count of measurements, and is compiled with -DMEASURED=0. */
+#ifndef MEASURED
+#define MEASURED PART(MEASUREMENTS)
+#endif
+
 static char memory[1 << 24];
 
 static long long nanoseconds(void) {
@@ -17,8 +22,8 @@ static long long nanoseconds(void) {
 }
 
 int main(void) {
-  const int given = PART(MEASUREMENTS) > 0 ? PART(MEASUREMENTS) : PART(STATES);
-  double step, state[PART(STATES) + PART(MEASUREMENTS)], action[PART(INPUTS)];
+  const int given = MEASURED > 0 ? MEASURED : PART(STATES);
+  double step, state[PART(STATES) + MEASURED], action[PART(INPUTS)];
   if (PART(size)() >= sizeof memory) return 1;
   fprintf(stderr, "%zu\n", PART(size)());
   while (scanf("%lf", &step) == 1) {

@@ -88,7 +88,7 @@ def exported_against_commit(name: str, other: Product, bench: Bench) -> Iterator
 
 def _program(folder: Path, flags: list[str]) -> Path:
     subprocess.run(["c++", "-std=c++20", *flags, "-c", "cstr.cpp"], cwd=folder, check=True)
-    return exported.link_driver(folder, "cstr", [folder / "cstr.o"])
+    return exported.link_driver(folder, "cstr", [folder / "cstr.o"], ["cc", "-DMEASURED=0"])
 
 
 def _steps(folder: Path, flags: list[str], episodes: list[Episode], repeats: int) -> list[exported.Steps]:
