@@ -77,6 +77,16 @@ struct SparseLu {
     each_term<ByColumns<kUpper, true>>(subtract);
   }
 
+  // For kCount right-hand sides, one after another in x. A large factor is read once for each block of them.
+  template <int kCount>
+  void solve_columns(Scalar* __restrict x) const {
+    constexpr int kMostSums = 8;  // they hide the latency of two multipliers
+    constexpr int kBlocks = (kCount + kMostSums - 1) / kMostSums;
+    constexpr int kBlock = (kCount + kBlocks - 1) / kBlocks;
+    for (int block = 0; block < kCount / kBlock; ++block) solve_block<kBlock>(x + block * kBlock * kSize);
+    if constexpr (kCount % kBlock > 0) solve_block<kCount % kBlock>(x + kCount / kBlock * kBlock * kSize);
+  }
+
   GNMPC_INLINE void solve_transposed(Scalar* __restrict x) const {
     const auto subtract = [&](int i, int j, int place) { x[j] -= factors[place] * x[i]; };
     each_term<ByRows<kUpper>>(subtract);
@@ -110,6 +120,26 @@ struct SparseLu {
       }
     }
   };
+
+  template <int kBlock>
+  void solve_block(Scalar* __restrict x) const {
+    for (int i = 0; i < kSize; ++i) substitute_row<kBlock, kLower>(i, number<Scalar>(1), x);
+    for (int i = kSize - 1; i >= 0; --i) substitute_row<kBlock, kUpper>(i, factors[i], x);
+  }
+
+  template <int kBlock, const auto& kHalf>
+  GNMPC_INLINE void substitute_row(int i, Scalar scale, Scalar* __restrict x) const {
+    Scalar sums[kBlock];
+#pragma GCC unroll 8
+    for (int c = 0; c < kBlock; ++c) sums[c] = x[c * kSize + i] * scale;
+    for (const int j : kHalf.row[i]) {
+      const Scalar factor = factors[kHalf.place(i, j)];
+#pragma GCC unroll 8
+      for (int c = 0; c < kBlock; ++c) sums[c] -= factor * x[c * kSize + j];
+    }
+#pragma GCC unroll 8
+    for (int c = 0; c < kBlock; ++c) x[c * kSize + i] = sums[c];
+  }
 
   GNMPC_INLINE static void divide(const Scalar* diagonal, Scalar* __restrict x) {
     each_index<kSize>([&](int i) { x[i] = x[i] * diagonal[i]; });

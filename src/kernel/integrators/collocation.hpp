@@ -97,9 +97,10 @@ struct Collocation {
         });
       }
       if (column >= kStates) each_index<kUnknowns>([&](int n) { x[n] += forcing[column - kStates][n]; });
-      lu.solve(x);
+      if constexpr (kSmallModel) lu.solve(x);
       each_index<kUnknowns>([&](int n) { tangents[column * kUnknowns + n] = x[n]; });
     }
+    if constexpr (!kSmallModel) lu.template solve_columns<kCorrectionColumn + 1>(tangents);
   }
 
   // `tangent` points to a stage's first unknown in the Tangents.
