@@ -84,3 +84,28 @@ def test_a_penalty_that_dwarfs_the_cost_gives_the_right_action_or_no_answer(digi
     assert solution.status == ("solved" if digits <= 30 else "inaccurate")
     if solution.solved:
         assert_allclose(solution.action, [12], atol=1e-6)
+
+
+def test_a_large_implicit_model_has_the_slopes_of_its_actions():
+    # Eleven generators on a ring. Their 13 columns of tangents fill no whole number of blocks.
+    count = 11
+    angles = [f"a{i}" for i in range(count)]
+    rates = [
+        f'{own} = "sin({angles[i - 1]} - {own}) + {i / count} * u * cos({own}) + {own} * v + 0.2 * u * v"'
+        for i, own in enumerate(angles)
+    ]
+    squares = " + ".join(f"{own}^2" for own in angles)
+    problem = gnmpc.loads(
+        "\n".join(
+            [
+                *("format = 1", "sample_time = 0.3", "[states]", *(f"{own} = {{}}" for own in angles)),
+                *("[inputs]", "u = {}", "v = {}", "[ode]", *rates),
+                *("[mpc]", "horizon = 4", f'stage_cost = "{squares} + 3 * u^2 + 3 * v^2"'),
+            ]
+        )
+    )
+    state, step = np.linspace(-0.4, 0.9, count), 1e-5
+    above, below = (gnmpc.solve_batch(problem, state + sign * step * np.eye(count)) for sign in (1, -1))
+    slopes = gnmpc.solve(problem, state, sensitivities=1).d_state
+    assert_allclose(slopes, (above.action - below.action).T / (2 * step), atol=1e-7)
+    assert np.abs(slopes).max() > 0.1

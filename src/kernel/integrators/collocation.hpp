@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernel/algebra/sparse_lu.hpp"
-#include "kernel/integrators/ode_point.hpp"
+#include "kernel/integrators/blocked_curvature.hpp"
 #include "kernel/integrators/radau_tableau.hpp"
 
 // The linear algebra of one Radau step. With W = (h A)⁻¹ its equations are  Σ_q W_pq (Z_q - x) = f(Z_p),  and
@@ -54,7 +54,10 @@ struct Collocation {
 
   using Lu = SparseLu<Scalar, kUnknowns, kLu>;
   using Slopes = Packed<Scalar, F::kJacobian>;
-  using Bent = Packed<Scalar, kHessianReach<F, kStates>>;
+  // A blocked product takes a third of the time per term, and does not skip the zeros of either tangent.
+  static constexpr bool kBlocked = !kSmallModel && 5 * kJacobian.entries > 3 * kStates* kCorrectionColumn;
+  using Bent = std::conditional_t<kBlocked, BlockedCurvature<F, Collocation>,
+                                  Packed<Scalar, kHessianReach<F, kStates>>>;
   using Forcing = Scalar[kHeld.size + 1][kUnknowns];  // f_u by held variable, then the residual
   using Tangents = Scalar[(kCorrectionColumn + 1) * kUnknowns];
 
@@ -107,10 +110,14 @@ struct Collocation {
   GNMPC_PASS static void add_point_curvature(const Packed<Scalar, F::kHessian>& __restrict hessian,
                                              const Scalar* __restrict tangent, Bent& pooled,
                                              Packed<Scalar, kCurvature>& __restrict curvature) {
-    with_scratch(pooled, [&](Bent& bent) {
-      add_curvature<F, kCurvature, kTangent, kHessianReach<F, kStates>>(hessian, tangent, bent.values,
-                                                                        curvature);
-    });
+    if constexpr (kBlocked) {
+      pooled.add(hessian, tangent, curvature.values);
+    } else {
+      with_scratch(pooled, [&](Bent& bent) {
+        add_curvature<F, kCurvature, kTangent, kHessianReach<F, kStates>>(hessian, tangent, bent.values,
+                                                                          curvature);
+      });
+    }
   }
 
   // dZ for a change `dx` of the step's start and `dw` of the held variables. `x` brings the residual, or 0.
