@@ -9,9 +9,6 @@ from bench.measures.row import Row
 from bench.measures.timing import GAUSS_NEWTON, ON_PAPER_EPISODES, Bench, time_ratio
 from bench.product import Product, settings
 
-# The margin of 5% is less than single runs differ by, and a run takes under a second.
-RUNS_PER_REPEAT = 5
-
 
 def against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
     """Both programs read this tree's problem and episodes."""
@@ -40,5 +37,5 @@ def both_benches(other: Product, bench: Bench) -> tuple[Bench, Bench]:
     for path in copies.glob("*.toml"):
         text = re.sub(r"(?m)^time_unit = .*\n|^\[report\b.*\n(?:.+\n)*", "", path.read_text(encoding="utf-8"))
         path.write_text(text, encoding="utf-8")
-    ours = replace(bench, examples=copies, repeats=RUNS_PER_REPEAT * bench.repeats)
+    ours = replace(bench.oftener(), examples=copies)
     return ours, replace(ours, product=other)

@@ -27,5 +27,7 @@ def clang_against_gcc(bench: Bench) -> Iterator[Row]:
         replace(bench, product=replace(bench.product, environment={"CXX": cxx})) for cxx in (clang, "g++")
     ]
     for example, options in CASES.items():
-        found = bench.fastest(*(one.evaluation(example, *options, *GAUSS_NEWTON) for one in benches))
+        found = bench.oftener().fastest(
+            *(one.evaluation(example, *options, *GAUSS_NEWTON) for one in benches)
+        )
         yield time_ratio(f"{example} from {clang}, against g++", *found, same_return=True, must=1.2, aim=1)

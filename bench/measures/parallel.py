@@ -12,7 +12,9 @@ from bench.product import mpirun, settings
 
 def two_threads(bench: Bench) -> Iterator[Row]:
     options = (*ON_PAPER_EPISODES, *GAUSS_NEWTON)
-    one, two = bench.fastest(*(bench.evaluation("cstr", *options, threads=count) for count in (1, 2)))
+    one, two = bench.oftener().fastest(
+        *(bench.evaluation("cstr", *options, threads=count) for count in (1, 2))
+    )
     yield time_ratio("speed of two threads against one", one, two, same_return=True, relation=">=", must=1.8)
 
 
@@ -28,7 +30,7 @@ def short_training(bench: Bench) -> Iterator[Row]:
         return {"seconds": run.wall_seconds, "training": run.result["seconds"]}
 
     train(1)  # The compiler's time must not count.
-    one, two = bench.fastest(lambda: train(1), lambda: train(2))
+    one, two = bench.oftener().fastest(lambda: train(1), lambda: train(2))
     for measure, key in [("its training", "training"), ("the whole command", "seconds")]:
         yield Row(
             f"auto with 300 episodes, two threads against one: {measure}",
@@ -43,7 +45,7 @@ def short_training(bench: Bench) -> Iterator[Row]:
 
 def two_ranks(bench: Bench) -> Iterator[Row]:
     options = (*ON_PAPER_EPISODES, *GAUSS_NEWTON)
-    one, two = bench.fastest(
+    one, two = bench.oftener().fastest(
         *(bench.evaluation("cstr", *options, launcher=mpirun(count)) for count in (1, 2))
     )
     yield time_ratio("speed of two ranks against one", one, two, same_return=True, relation=">=", must=1.8)

@@ -25,7 +25,7 @@ from bench.product import number_list
 
 
 def against_the_yardstick(bench: Bench) -> Iterator[Row]:
-    bare, plain, gradient, gauss_newton, fast = bench.fastest(
+    bare, plain, gradient, gauss_newton, fast = bench.oftener().fastest(
         yardstick(bench.cache),
         bench.evaluation("cstr", *ON_PAPER_EPISODES),
         bench.evaluation("cstr", *ON_PAPER_EPISODES, "--derivatives", "gradient"),

@@ -1,7 +1,7 @@
 """Commands timed against each other on a machine whose speed drifts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,10 @@ class Bench:
     ) -> Command:
         arguments = ["evaluate", self.examples / f"{example}.toml", "--threads", threads, *options]
         return lambda: self.product.run(*arguments, launcher=launcher or []).result
+
+    def oftener(self) -> "Bench":
+        """For runs of under a second, which differ by more than their targets' margins."""
+        return replace(self, repeats=5 * self.repeats)
 
     def fastest(self, *commands: Command) -> list[Result]:
         """Each command's quickest run. They take turns, so that a slow spell hits all alike."""

@@ -8,7 +8,7 @@ import pytest
 import tomllib
 
 from bench import commits, locations
-from bench.measures.against_commit import RUNS_PER_REPEAT, against_commit
+from bench.measures.against_commit import against_commit
 from bench.measures.timing import Bench
 from bench.product import Product
 
@@ -71,7 +71,7 @@ def test_five_percent_slower_is_allowed(
     calls = [
         (line.split()[0], "gauss-newton" in line) for line in (tmp_path / "log").read_text().splitlines()
     ]
-    turns = ["new", "old"] * RUNS_PER_REPEAT
+    turns = ["new", "old"] * 5
     assert calls == [(name, derivatives) for derivatives in (False, True) for name in turns]
 
 
