@@ -21,7 +21,8 @@ class BlockedCurvature {
         combine_rows(tangent, i, sums);
 #pragma GCC unroll 8
         for (int c = 0; c < kBlock; ++c) {
-          const int place = Algebra::kCurvature.place(variable_of(i), variable_of(first + c));
+          const int place =
+              Algebra::kCurvature.place(Algebra::variable_of(i), Algebra::variable_of(first + c));
           if (first + c >= done && place != kAbsent) curvature[place] += sums[c];
         }
       }
@@ -41,14 +42,6 @@ class BlockedCurvature {
     return states;
   }();
 
-  static int variable_of(int column) {
-    return column < kStates ? column : Algebra::kHeld.indices[column - kStates];
-  }
-
-  GNMPC_INLINE static Scalar slope(const Scalar* tangent, int state, int column) {
-    return tangent[column * Algebra::kUnknowns + state * (Algebra::kLast + 1)];
-  }
-
   // The block's columns of H T.
   GNMPC_INLINE void bend(const Packed<Scalar, F::kHessian>& hessian, const Scalar* __restrict tangent,
                          int first) {
@@ -58,11 +51,11 @@ class BlockedCurvature {
         const Scalar factor = hessian.values[kHessian.place(row, l)];
         if (l < kStates) {
 #pragma GCC unroll 8
-          for (int c = 0; c < kBlock; ++c) sums[c] += factor * slope(tangent, l, first + c);
+          for (int c = 0; c < kBlock; ++c) sums[c] += factor * tangent[Algebra::place_of(l, first + c)];
         } else {
 #pragma GCC unroll 8
           for (int c = 0; c < kBlock; ++c) {
-            if (variable_of(first + c) == l) sums[c] += factor;
+            if (Algebra::variable_of(first + c) == l) sums[c] += factor;
           }
         }
       }
@@ -74,9 +67,9 @@ class BlockedCurvature {
   // Row i of Tᵀ times those.
   GNMPC_INLINE void combine_rows(const Scalar* __restrict tangent, int i, Scalar* __restrict sums) const {
 #pragma GCC unroll 8
-    for (int c = 0; c < kBlock; ++c) sums[c] = i < kStates ? Scalar{} : bent_[variable_of(i)][c];
+    for (int c = 0; c < kBlock; ++c) sums[c] = i < kStates ? Scalar{} : bent_[Algebra::variable_of(i)][c];
     for (const int state : kBentStates) {
-      const Scalar factor = slope(tangent, state, i);
+      const Scalar factor = tangent[Algebra::place_of(state, i)];
 #pragma GCC unroll 8
       for (int c = 0; c < kBlock; ++c) sums[c] += factor * bent_[state][c];
     }

@@ -34,12 +34,18 @@ struct Collocation {
   }();
   static constexpr int kCorrectionColumn = kStates + kHeld.size;
 
-  // Of dw/dw at a stage, with the places in Tangents counted from that stage's first unknown.
+  static constexpr int variable_of(int column) {
+    return column < kStates ? column : kHeld.indices[column - kStates];
+  }
+  // In Tangents, counted from a stage's first unknown.
+  static constexpr int place_of(int state, int column) { return column * kUnknowns + state * kStages; }
+
+  // Of dw/dw at a stage, with those places.
   static constexpr auto kTangent = [] {
     Pattern<kSize, kSize> tangent;
     for (int column = 0; column < kCorrectionColumn; ++column) {
-      const int j = column < kStates ? column : kHeld.indices[column - kStates];
-      for (const int i : kJacobian.column[j]) tangent.insert(i, j, column * kUnknowns + i * kStages);
+      const int j = variable_of(column);
+      for (const int i : kJacobian.column[j]) tangent.insert(i, j, place_of(i, column));
     }
     for (int i = kStates; i < kSize; ++i) tangent.insert(i, i, kPlusOne);
     return tangent;
@@ -55,7 +61,7 @@ struct Collocation {
   using Lu = SparseLu<Scalar, kUnknowns, kLu>;
   using Slopes = Packed<Scalar, F::kJacobian>;
   // A blocked product takes a third of the time per term, and does not skip the zeros of either tangent.
-  static constexpr bool kBlocked = !kSmallModel && 5 * kJacobian.entries > 3 * kStates* kCorrectionColumn;
+  static constexpr bool kBlocked = !kSmallModel && 5 * kJacobian.entries > 3 * (kStates * kCorrectionColumn);
   using Bent = std::conditional_t<kBlocked, BlockedCurvature<F, Collocation>,
                                   Packed<Scalar, kHessianReach<F, kStates>>>;
   using Forcing = Scalar[kHeld.size + 1][kUnknowns];  // f_u by held variable, then the residual

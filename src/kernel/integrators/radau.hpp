@@ -107,7 +107,7 @@ struct Radau {
 
   // After linearise(): the Newton correction of a stage value, and its slope in variable j.
   static Scalar stage_correction(const Work& work, int step, int stage, int state) {
-    return work.tangents[step][Algebra::kCorrectionColumn * kUnknowns + state * kStages + stage];
+    return work.tangents[step][Algebra::place_of(state, Algebra::kCorrectionColumn) + stage];
   }
   static Scalar stage_slope(const Work& work, int step, int stage, int state, int j) {
     return kJacobian.has(state, j) ? work.tangents[step][Algebra::kTangent.place(state, j) + stage]

@@ -13,7 +13,13 @@ struct OdePoint : WeightedPoint<F> {
   Packed<Scalar, F::kJacobian> jacobian;
 
   // One copy of the equations compiles sooner. Only a small model in one lane loses by the call, about 5%.
-  GNMPC_INLINE void evaluate() { kSmallModel&& kWidth<typename F::V> == 1 ? run() : run_apart(); }
+  GNMPC_INLINE void evaluate() {
+    if constexpr (kSmallModel && kWidth<typename F::V> == 1) {
+      run();
+    } else {
+      run_apart();
+    }
+  }
 
  private:
   GNMPC_INLINE void run() { F::jacobian(context, w, rate, jacobian.values, this->saved); }

@@ -79,7 +79,8 @@ GNMPC_INLINE V inline_exp(V x) {
   const V odd = (((kSeries[9] * r2 + kSeries[7]) * r2 + kSeries[5]) * r2 + kSeries[3]) * r2 + kSeries[1];
   const V fraction = 1 + (r + r2 * (even + r * odd));
 #ifdef __AVX512F__
-  if constexpr (kWidth<V> == 8) return __builtin_ia32_scalefpd512_mask(fraction, n, fraction, 0xFF, 4);
+  if constexpr (kWidth<V> == 8)
+    return __builtin_ia32_scalefpd512_mask(fraction, n, fraction, 0xFF, kUsualRounding);
 #endif
   // In two factors, since 2ⁿ alone may lie outside the doubles.
   using Bits = typename UnsignedLanes<sizeof(V)>::Type;
