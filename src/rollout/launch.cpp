@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <cstdlib>
+#include <algorithm>
 #include <optional>
 
 #include "rollout/ranks.hpp"
@@ -19,12 +19,12 @@ std::optional<std::string> size_warning() {
         "work. Use the mpirun of the MPI that gnmpc was built with, or the --mpi of srun that suits it",
         launched, rank_count());
   }
-  const char* tasks = std::getenv("SLURM_STEP_NUM_TASKS");
-  if (launched > 0 || tasks == nullptr || std::strtol(tasks, nullptr, 10) < 2) return std::nullopt;
+  const int tasks = slurm_tasks();
+  if (launched > 0 || tasks < 2) return std::nullopt;
   return fmt::format(
       "srun started {} processes without MPI, so each does all the work. If they are to share it, give srun "
       "--mpi=pmix",
-      std::strtol(tasks, nullptr, 10));
+      tasks);
 }
 
 // Empty if this rank has the cores that it asks for, or as many as the host has.

@@ -23,14 +23,16 @@ Place place;
 
 }  // namespace
 
+int slurm_tasks() {
+  const char* tasks = std::getenv("SLURM_STEP_NUM_TASKS");
+  return tasks != nullptr ? static_cast<int>(std::strtol(tasks, nullptr, 10)) : 0;
+}
+
 int launched_processes() {
   for (const char* variable : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}) {
     if (const char* value = std::getenv(variable)) return static_cast<int>(std::strtol(value, nullptr, 10));
   }
-  const char* tasks = std::getenv("SLURM_STEP_NUM_TASKS");
-  return std::getenv("PMIX_RANK") != nullptr && tasks != nullptr
-             ? static_cast<int>(std::strtol(tasks, nullptr, 10))
-             : 0;
+  return std::getenv("PMIX_RANK") != nullptr ? slurm_tasks() : 0;
 }
 
 int rank() { return place.rank; }

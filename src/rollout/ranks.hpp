@@ -18,6 +18,8 @@ class Job {
   Job& operator=(Job&&) = delete;
 };
 
+// How many processes srun started, with MPI or without; 0 without srun.
+int slurm_tasks();
 // How many processes Open MPI, MPICH or Slurm started; 0 without a launcher.
 int launched_processes();
 
