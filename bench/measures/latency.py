@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +27,8 @@ def exported_reactor(bench: Bench) -> Iterator[Row]:
     mpc = read_mpc(locations.example("cstr"))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        bench.evaluation("cstr", *ON_PAPER_EPISODES, "--trajectories", folder / "loop.csv")()
-        episodes = read_episodes(folder / "loop.csv", mpc, EPISODES)
-        warm = np.concatenate([np.arange(len(episode.states)) > 0 for episode in episodes])
+        episodes = _export_and_run(bench, folder)
+        warm = _warm_steps(episodes)
         shared = sum(len(episode.states) for episode in episodes[:SHARED_EPISODES])
 
         theirs = {}
@@ -38,9 +37,9 @@ def exported_reactor(bench: Bench) -> Iterator[Row]:
             theirs[f"{peer.plugin}, {peer.nlp.mpc.integrator}"] = np.min(runs, axis=0)[warm[:shared]]
         fastest = min(float(np.median(seconds)) for seconds in theirs.values())
 
-        bench.product.run("export", locations.example("cstr"), "--out", folder)
         for build, flags in BUILDS.items():
-            steps = _steps(folder, flags, episodes, bench.repeats)
+            replay = _replay(folder, flags, episodes)
+            steps = [replay() for _ in range(bench.repeats)]
             seconds = np.min([run.seconds for run in steps], axis=0)
             failed = int(np.count_nonzero(steps[0].statuses))
             notes = [
@@ -62,17 +61,14 @@ def exported_reactor(bench: Bench) -> Iterator[Row]:
 def exported_against_commit(name: str, other: Product, bench: Bench) -> Iterator[Row]:
     """Ours with the settings for speed, and theirs with the file's. Each runs its own loop's states."""
     sides = zip(both_benches(other, bench), [FAST_SETTINGS, ()], strict=True)
-    mpc = read_mpc(locations.example("cstr"))
     with tempfile.TemporaryDirectory() as folders:
         replays = []
         for index, (side, options) in enumerate(sides):
             folder = Path(folders) / str(index)
-            side.product.run("export", side.examples / "cstr.toml", "--out", folder, *options)
-            side.evaluation("cstr", *ON_PAPER_EPISODES, *options, "--trajectories", folder / "loop.csv")()
-            states = [episode.states for episode in read_episodes(folder / "loop.csv", mpc, EPISODES)]
-            replays.append(([_program(folder, BUILDS["-march=native"])], states))
-        rounds = [[exported.replay(*replay) for replay in replays] for _ in range(bench.repeats)]
-    warm = np.concatenate([np.arange(len(episode)) > 0 for episode in replays[0][1]])
+            episodes = _export_and_run(side, folder, *options)
+            replays.append(_replay(folder, BUILDS["-march=native"], episodes))
+        rounds = [[replay() for replay in replays] for _ in range(bench.repeats)]
+    warm = _warm_steps(episodes)
     now, then = (np.min([run.seconds for run in runs], axis=0)[warm] for runs in zip(*rounds, strict=True))
     failed = sum(int(np.count_nonzero(run.statuses)) for run in rounds[0])
     yield Row(
@@ -86,14 +82,21 @@ def exported_against_commit(name: str, other: Product, bench: Bench) -> Iterator
     )
 
 
-def _program(folder: Path, flags: list[str]) -> Path:
+def _export_and_run(bench: Bench, folder: Path, *options: object) -> list[Episode]:
+    """Exports the reactor to the folder. Returns its closed loop on the paper's episodes."""
+    bench.product.run("export", bench.examples / "cstr.toml", "--out", folder, *options)
+    bench.evaluation("cstr", *ON_PAPER_EPISODES, *options, "--trajectories", folder / "loop.csv")()
+    return read_episodes(folder / "loop.csv", read_mpc(locations.example("cstr")), EPISODES)
+
+
+def _warm_steps(episodes: list[Episode]) -> np.ndarray:
+    return np.concatenate([np.arange(len(episode.states)) > 0 for episode in episodes])
+
+
+def _replay(folder: Path, flags: list[str], episodes: list[Episode]) -> Callable[[], exported.Steps]:
     subprocess.run(["c++", "-std=c++20", *flags, "-c", "cstr.cpp"], cwd=folder, check=True)
-    return exported.link_driver(folder, "cstr", [folder / "cstr.o"], ["cc", "-DMEASURED=0"])
-
-
-def _steps(folder: Path, flags: list[str], episodes: list[Episode], repeats: int) -> list[exported.Steps]:
-    program = _program(folder, flags)
-    return [exported.replay([program], [episode.states for episode in episodes]) for _ in range(repeats)]
+    program = exported.link_driver(folder, "cstr", [folder / "cstr.o"], ["cc", "-DMEASURED=0"])
+    return lambda: exported.replay([program], [episode.states for episode in episodes])
 
 
 def _spread(name: str, seconds: np.ndarray) -> str:

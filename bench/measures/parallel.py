@@ -29,7 +29,6 @@ def short_training(bench: Bench) -> Iterator[Row]:
             )
         return {"seconds": run.wall_seconds, "training": run.result["seconds"]}
 
-    train(1)  # The compiler's time must not count.
     one, two = bench.oftener().fastest(lambda: train(1), lambda: train(2))
     for measure, key in [("its training", "training"), ("the whole command", "seconds")]:
         yield Row(

@@ -53,8 +53,8 @@ rest = "speed == 0"
 """
 
 
-def lowest_next_level(level, outflow=0.5):
-    return level - 0.05 * np.tanh(level) - outflow
+def lowest_next_level(level):
+    return level - 0.05 * np.tanh(level) - 0.5
 
 
 def test_a_bound_that_the_first_step_cannot_meet_needs_one_start():
