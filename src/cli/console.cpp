@@ -1,7 +1,6 @@
 #include "cli/console.hpp"
 
 #include <fmt/core.h>
-#include <unistd.h>
 
 #include <cerrno>
 #include <cmath>
@@ -13,6 +12,7 @@
 #include "gnmpc/error.hpp"
 #include "gnmpc/format.hpp"
 #include "gnmpc/job.hpp"
+#include "platform/platform.hpp"
 
 namespace gnmpc::cli {
 namespace {
@@ -33,7 +33,8 @@ bool print_line(std::FILE* stream, const std::string& text) {
 
 bool can_rewrite_line() {
   const char* terminal = std::getenv("TERM");
-  return ::isatty(STDERR_FILENO) == 1 && (terminal == nullptr || std::string_view(terminal) != "dumb");
+  return platform::standard_error_is_a_terminal() &&
+         (terminal == nullptr || std::string_view(terminal) != "dumb");
 }
 
 std::string format_duration(double seconds) {

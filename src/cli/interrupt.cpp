@@ -1,9 +1,9 @@
 #include "cli/interrupt.hpp"
 
 #include <atomic>
+#include <chrono>
 #include <csignal>
 #include <cstdint>
-#include <ctime>
 
 namespace gnmpc::cli {
 namespace {
@@ -16,9 +16,8 @@ std::atomic<std::int64_t> first_signal_milliseconds = kNever;
 // `timeout` and job schedulers signal both a process and its group, so two signals in quick succession are
 // one request.
 void on_signal(int number) {
-  timespec time{};
-  ::clock_gettime(CLOCK_MONOTONIC, &time);
-  const std::int64_t now = std::int64_t{time.tv_sec} * 1000 + time.tv_nsec / 1'000'000;
+  const auto since_boot = std::chrono::steady_clock::now().time_since_epoch();
+  const std::int64_t now = std::chrono::duration_cast<std::chrono::milliseconds>(since_boot).count();
 
   std::int64_t first = kNever;
   if (first_signal_milliseconds.compare_exchange_strong(first, now)) return;
@@ -31,11 +30,7 @@ void on_signal(int number) {
 }  // namespace
 
 void catch_interrupts() {
-  struct sigaction action {};
-  action.sa_handler = on_signal;
-  action.sa_flags = SA_RESTART;
-  ::sigaction(SIGINT, &action, nullptr);
-  ::sigaction(SIGTERM, &action, nullptr);
+  for (const int number : {SIGINT, SIGTERM}) std::signal(number, on_signal);
 }
 
 bool interrupted() { return first_signal_milliseconds != kNever; }

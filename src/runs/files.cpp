@@ -1,8 +1,6 @@
 #include "runs/files.hpp"
 
-#include <fcntl.h>
 #include <fmt/core.h>
-#include <unistd.h>
 
 #include <cerrno>
 #include <cstdio>
@@ -11,6 +9,7 @@
 #include <system_error>
 
 #include "gnmpc/error.hpp"
+#include "platform/platform.hpp"
 
 namespace gnmpc::runs {
 namespace {
@@ -18,17 +17,6 @@ namespace {
 [[noreturn]] void fail(std::string_view action, const std::filesystem::path& path, int code) {
   throw InputError(
       fmt::format("cannot {} {}: {}", action, path.string(), std::generic_category().message(code)));
-}
-
-// False if the data found no room, which a network's file system may say only now. That some cannot flush at
-// all is no reason to stop a run.
-bool flush_to_disk(const std::filesystem::path& path) {
-  const int descriptor = ::open(path.c_str(), O_WRONLY | O_CLOEXEC);
-  if (descriptor < 0) return true;
-  const int code = ::fsync(descriptor) == 0 ? 0 : errno;
-  ::close(descriptor);
-  errno = code;
-  return code != ENOSPC && code != EDQUOT && code != EIO;
 }
 
 }  // namespace
@@ -64,7 +52,7 @@ void write_file(const std::filesystem::path& path, std::string_view text) {
 void replace_file(const std::filesystem::path& path, std::string_view text, Survives survives) {
   const std::filesystem::path partial = path.parent_path() / ('.' + path.filename().string() + ".partial");
   const auto give_up = [&](int code) {
-    ::unlink(partial.c_str());
+    std::remove(partial.c_str());
     fail("write", path, code);
   };
   std::ofstream stream(partial, std::ios::binary);
@@ -72,8 +60,10 @@ void replace_file(const std::filesystem::path& path, std::string_view text, Surv
   stream << text;
   stream.close();
   if (!stream) give_up(errno);
-  if (survives == Survives::kPowerLoss && !flush_to_disk(partial)) give_up(errno);
-  if (::rename(partial.c_str(), path.c_str()) != 0) give_up(errno);
+  if (survives == Survives::kPowerLoss) {
+    if (const std::error_code error = platform::flush_to_disk(partial)) give_up(error.value());
+  }
+  if (std::rename(partial.c_str(), path.c_str()) != 0) give_up(errno);
 }
 
 }  // namespace gnmpc::runs

@@ -1,12 +1,8 @@
 #include "runs/run_folder.hpp"
 
-#include <fcntl.h>
 #include <fmt/core.h>
-#include <sys/file.h>
-#include <unistd.h>
 
 #include <algorithm>
-#include <cerrno>
 #include <charconv>
 #include <system_error>
 #include <utility>
@@ -62,10 +58,8 @@ RunFolder::RunFolder(Problem problem, training::Setup setup, const TrainOptions&
 }
 
 void RunFolder::claim(ExistingRun existing_run) {
-  if (::access(path_.c_str(), W_OK | X_OK) != 0) {
-    throw InputError(
-        fmt::format("cannot write in {}: {}", path_.string(), std::generic_category().message(errno)));
-  }
+  if (const std::error_code error = platform::obstacle_to_writing(path_))
+    throw InputError(fmt::format("cannot write in {}: {}", path_.string(), error.message()));
   for (const char* name : {kCheckpointFile, kHistoryFile, kParametersFile, kProblemFile}) {
     if (existing_run != ExistingRun::kRefuse || !is_there(path_ / name)) continue;
     throw InputError(fmt::format(
@@ -73,17 +67,12 @@ void RunFolder::claim(ExistingRun existing_run) {
         "another folder.",
         path_.string(), name));
   }
-  // On a file system without locks the run goes ahead unguarded.
-  lock_ = ::open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (lock_ >= 0 && ::flock(lock_, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
-    ::close(lock_);
+  if (!lock_.emplace(path_).try_lock())
     throw InputError(fmt::format("another run is writing in {}", path_.string()));
-  }
 }
 
 RunFolder::~RunFolder() {
-  if (created_ && !saved_) ::rmdir(path_.c_str());
-  if (lock_ >= 0) ::close(lock_);
+  if (std::error_code not_empty; created_ && !saved_) fs::remove(path_, not_empty);
 }
 
 std::string RunFolder::read_checkpoint() const {

@@ -2,11 +2,13 @@
 
 #include <chrono>
 #include <filesystem>
+#include <optional>
 #include <span>
 #include <string>
 
 #include "gnmpc/problem.hpp"
 #include "gnmpc/train.hpp"
+#include "platform/platform.hpp"
 #include "training/checkpoint.hpp"
 
 namespace gnmpc::runs {
@@ -50,7 +52,7 @@ class RunFolder {
   std::filesystem::path path_;
   bool created_ = false;
   bool saved_ = false;
-  int lock_ = -1;
+  std::optional<platform::FileLock> lock_;
   Clock::time_point next_save_;
 };
 

@@ -1,4 +1,4 @@
-gnmpc_part(runtime gnmpc_problem ${CMAKE_DL_LIBS})
+gnmpc_part(runtime gnmpc_problem gnmpc_platform)
 
 file(GLOB_RECURSE kernel_headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/kernel/*.hpp)
 set(embedded ${CMAKE_CURRENT_BINARY_DIR}/kernel_headers.cpp)

@@ -1,10 +1,6 @@
 #include "runtime/jit/cache.hpp"
 
-#include <fcntl.h>
 #include <fmt/core.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include <cerrno>
 #include <cstdint>
@@ -12,8 +8,10 @@
 #include <cstring>
 #include <fstream>
 #include <sstream>
+#include <thread>
 
 #include "gnmpc/error.hpp"
+#include "platform/platform.hpp"
 #include "runtime/jit/cache_limit.hpp"
 
 namespace gnmpc::runtime {
@@ -52,17 +50,8 @@ fs::path cache_root() {
 // Code is loaded from here, so nobody else may write to it.
 fs::path private_folder() {
   const fs::path root = fs::absolute(cache_root());
-  std::error_code error;
-  fs::create_directories(root, error);
-  fs::path folder = root / fmt::format("kernels-{}", geteuid());
-  if (mkdir(folder.c_str(), S_IRWXU) != 0 && errno != EEXIST)
-    refuse(root, error ? error.message() : std::strerror(errno));
-  struct stat status {};
-  if (lstat(folder.c_str(), &status) != 0) refuse(folder, std::strerror(errno));
-  if (!S_ISDIR(status.st_mode) || status.st_uid != geteuid() || (status.st_mode & (S_IWGRP | S_IWOTH)) != 0) {
-    refuse(folder, "it is not a folder that only you can write to");
-  }
-  return folder;
+  if (const auto folder = platform::private_folder(root, "kernels")) return *folder;
+  refuse(root, "its folder of kernels is not one that only you can write to");
 }
 
 std::string read_bytes(const fs::path& path) {
@@ -86,27 +75,16 @@ bool is_whole(const fs::path& library) {
          bytes.ends_with(digest(std::string_view(bytes).substr(0, bytes.size() - kDigestLength)));
 }
 
-// The right to compile one entry, and a folder to do it in. The lock ends with its process.
+// The right to compile one entry, and a folder to do it in.
 class Workshop {
  public:
-  explicit Workshop(const fs::path& entry)
-      : lock_(open((entry.string() + ".lock").c_str(), O_CREAT | O_RDWR | O_CLOEXEC, 0600)) {
-    if (lock_ < 0) refuse(entry.parent_path(), std::strerror(errno));
-    // Where the file system has no locks, each process compiles for itself.
-    while (flock(lock_, LOCK_EX) != 0 && errno == EINTR) {
-    }
-    std::string name = entry.string() + ".XXXXXX";
-    if (mkdtemp(name.data()) == nullptr) {
-      const std::string cause = std::strerror(errno);
-      close(lock_);
-      refuse(entry.parent_path(), cause);
-    }
-    folder_ = name;
+  explicit Workshop(const fs::path& entry) : lock_(entry.string() + ".lock") {
+    while (!lock_.try_lock()) std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    folder_ = platform::unique_folder(entry.string() + ".");
   }
   ~Workshop() {
     std::error_code ignored;
     fs::remove_all(folder_, ignored);
-    close(lock_);
   }
   Workshop(const Workshop&) = delete;
   Workshop& operator=(const Workshop&) = delete;
@@ -116,7 +94,7 @@ class Workshop {
   [[nodiscard]] const fs::path& folder() const { return folder_; }
 
  private:
-  int lock_;
+  platform::FileLock lock_;
   fs::path folder_;
 };
 

@@ -1,22 +1,19 @@
 #include "runtime/jit/compiler.hpp"
 
-#include <fcntl.h>
 #include <fmt/format.h>
-#include <spawn.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
 #include <cstdlib>
 #include <cstring>
 #include <fstream>
+#include <list>
 #include <sstream>
+#include <thread>
 
 #include "gnmpc/error.hpp"
+#include "platform/platform.hpp"
 #include "runtime/jit/kernel_headers.hpp"
-
-extern char** environ;  // NOLINT(readability-redundant-declaration): not every libc declares it
 
 namespace gnmpc::runtime {
 namespace {
@@ -54,28 +51,13 @@ std::vector<std::string> words_of(const char* variable) {
   return words_in(value != nullptr ? value : "");
 }
 
-bool is_program(const fs::path& path) {
-  std::error_code ignored;
-  return fs::is_regular_file(path, ignored) && access(path.c_str(), X_OK) == 0;
-}
-
-std::string locate(const std::string& program) {
-  if (program.find('/') != std::string::npos) return is_program(program) ? program : "";
-  const char* path = std::getenv("PATH");
-  std::istringstream folders(path != nullptr ? path : "/usr/local/bin:/usr/bin:/bin");
-  for (std::string folder; std::getline(folders, folder, ':');) {
-    if (const fs::path candidate = fs::path(folder) / program; is_program(candidate)) return candidate;
-  }
-  return "";
-}
-
 std::vector<std::string> compiler_command() {
   const char* whole = std::getenv("CXX");
-  if (whole != nullptr && is_program(whole) && std::strchr(whole, '/') != nullptr) return {whole};
+  if (whole != nullptr && std::strchr(whole, '/') != nullptr && platform::find_program(whole)) return {whole};
   std::vector<std::string> command = words_of("CXX");
   const bool chosen = !command.empty();
   if (!chosen) command = {"c++"};
-  const std::string found = locate(command[0]);
+  const std::string found = platform::find_program(command[0]).value_or("");
   if (found.empty()) {
     throw ComputationError(fmt::format(
         "cannot find the C++ compiler '{}'{}. gnmpc compiles a kernel for each problem: install g++ "
@@ -93,49 +75,11 @@ bool is_clang(const std::vector<std::string>& command) {
   return names.find("clang") != std::string::npos;
 }
 
-std::string cpu_description() {
-  std::ifstream file("/proc/cpuinfo");
-  std::string description;
-  for (std::string line; std::getline(file, line) && !line.empty();) {
-    for (const char* key : {"model", "flags", "Features", "CPU part"}) {
-      if (line.starts_with(key)) description += line;
-    }
-  }
-  return description;
-}
-
 void write_file(const fs::path& path, std::string_view text) {
   std::ofstream file(path, std::ios::binary);
   file << text;
   file.close();
   if (!file) throw ComputationError(fmt::format("cannot write {}: {}", path.string(), std::strerror(errno)));
-}
-
-pid_t spawn(std::vector<std::string> command, const fs::path& log) {
-  std::vector<char*> arguments;
-  arguments.reserve(command.size() + 1);
-  for (std::string& word : command) arguments.push_back(word.data());
-  arguments.push_back(nullptr);
-  posix_spawn_file_actions_t actions;
-  posix_spawn_file_actions_init(&actions);
-  posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
-  posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, log.c_str(), O_WRONLY | O_CREAT | O_TRUNC, 0600);
-  posix_spawn_file_actions_adddup2(&actions, STDOUT_FILENO, STDERR_FILENO);
-  pid_t child = 0;
-  const int error = posix_spawn(&child, arguments[0], &actions, nullptr, arguments.data(), environ);
-  posix_spawn_file_actions_destroy(&actions);
-  if (error != 0)
-    throw ComputationError(
-        fmt::format("cannot start the C++ compiler '{}': {}", command[0], std::strerror(error)));
-  return child;
-}
-
-// Returns the status of waitpid.
-int wait_for(pid_t child) {
-  int status = 0;
-  while (waitpid(child, &status, 0) < 0 && errno == EINTR) {
-  }
-  return status;
 }
 
 // The compiler's first errors, or else the first that it said.
@@ -165,22 +109,22 @@ struct Task {
 
 // Runs all at once, and leaves none running.
 void run_together(const std::vector<Task>& tasks) {
-  std::vector<pid_t> children;
-  try {
-    for (const Task& task : tasks) children.push_back(spawn(task.command, task.log()));
-  } catch (const ComputationError&) {
-    std::ranges::for_each(children, wait_for);
-    throw;
-  }
-  std::vector<int> statuses(children.size());
-  std::ranges::transform(children, statuses.begin(), wait_for);
-  for (std::size_t i = 0; i < tasks.size(); ++i) {
-    const std::string& program = tasks[i].command[0];
-    if (WIFSIGNALED(statuses[i])) {
+  std::list<platform::Process> processes;
+  for (const Task& task : tasks) {
+    try {
+      processes.emplace_back(task.command, task.log(), std::vector<std::string>{});
+    } catch (const fs::filesystem_error& error) {
       throw ComputationError(
-          fmt::format("the C++ compiler '{}' was stopped: {}", program, strsignal(WTERMSIG(statuses[i]))));
+          fmt::format("cannot start the C++ compiler '{}': {}", task.command[0], error.code().message()));
     }
-    if (statuses[i] != 0 || !fs::exists(tasks[i].product)) {
+  }
+  for (std::size_t i = 0; i < tasks.size(); ++i, processes.pop_front()) {
+    while (!processes.front().ending()) std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    const std::string& program = tasks[i].command[0];
+    const auto [succeeded, signal] = *processes.front().ending();
+    if (!signal.empty())
+      throw ComputationError(fmt::format("the C++ compiler '{}' was stopped: {}", program, signal));
+    if (!succeeded || !fs::exists(tasks[i].product)) {
       throw ComputationError(fmt::format(
           "the C++ compiler '{}' could not build the kernel. gnmpc needs g++ 12 or later; CXX chooses it{}",
           program, complaints(tasks[i].log())));
@@ -216,10 +160,10 @@ Compiler::Compiler([[maybe_unused]] int lanes, const CodeTraits& code)
 std::string Compiler::fingerprint() const {
   std::error_code ignored;
   const fs::path program = fs::canonical(command_[0], ignored);
-  std::string text =
-      fmt::format("{}\n{} {} {}\n{}\n", fmt::join(command_.begin() + 1, command_.end(), " "),
-                  program.string(), fs::file_size(program, ignored),
-                  fs::last_write_time(program, ignored).time_since_epoch().count(), cpu_description());
+  std::string text = fmt::format("{}\n{} {} {}\n{}\n", fmt::join(command_.begin() + 1, command_.end(), " "),
+                                 program.string(), fs::file_size(program, ignored),
+                                 fs::last_write_time(program, ignored).time_since_epoch().count(),
+                                 platform::machine_description());
   for (const std::vector<std::string>& flags : part_flags_)
     text += fmt::format("{}\n", fmt::join(flags, " "));
   for (const EmbeddedFile& header : kernel_headers()) text += header.text;

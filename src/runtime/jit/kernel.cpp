@@ -1,12 +1,12 @@
 #include "runtime/jit/kernel.hpp"
 
-#include <dlfcn.h>
 #include <fmt/core.h>
 
 #include <array>
 #include <cstdlib>
 
 #include "gnmpc/error.hpp"
+#include "platform/platform.hpp"
 #include "runtime/adaptive/event_driven.hpp"
 #include "runtime/jit/cache.hpp"
 #include "runtime/jit/memory.hpp"
@@ -49,16 +49,13 @@ Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions&
     options.notify(fmt::format("compiling the {}kernel for {}; later runs take it from the cache",
                                second_order_ ? "second-order " : "", model_->name));
   });
-  if (void* handle = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL)) {
-    library_.reset(handle, dlclose);
-    entries_ = static_cast<const kernel::Entries*>(dlsym(handle, "gnmpc_entries"));
-  }
-  if (entries_ == nullptr) {
-    const char* cause = dlerror();
+  const platform::Symbol symbol = platform::load_symbol(path, "gnmpc_entries");
+  if (!symbol.address) {
     throw ComputationError(fmt::format(
         "cannot load the compiled kernel: {}. Set GNMPC_CACHE to a folder from which programs may run",
-        cause != nullptr ? cause : path.c_str()));
+        symbol.failure));
   }
+  entries_ = std::static_pointer_cast<const kernel::Entries>(symbol.address);
 }
 
 Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters, std::optional<double> tolerance)

@@ -37,8 +37,7 @@ class Kernel {
   int lanes_;
   bool second_order_;
   GeneratedModel generated_;
-  std::shared_ptr<void> library_;
-  const kernel::Entries* entries_ = nullptr;
+  std::shared_ptr<const kernel::Entries> entries_;
 };
 
 // The numbers that a kernel runs on, for given parameters.

@@ -1,31 +1,15 @@
 #include "runtime/jit/memory.hpp"
 
 #include <fmt/core.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
-#include <algorithm>
 #include <cmath>
-#include <fstream>
 
 #include "gnmpc/error.hpp"
+#include "platform/platform.hpp"
 #include "runtime/codegen/observer_generator.hpp"
 
 namespace gnmpc::runtime {
 namespace {
-
-// The least of the machine's memory, the limits of ulimit, and a container's.
-double available_bytes() {
-  double bytes = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
-    rlimit limit{};
-    if (getrlimit(resource, &limit) == 0) bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
-  }
-  for (const char* file : {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (double limit = 0; std::ifstream(file) >> limit) bytes = std::min(bytes, limit);
-  }
-  return bytes;
-}
 
 double count_bounds(const std::vector<problem::Quantity>& quantities) {
   double count = 0;
@@ -67,7 +51,7 @@ double solver_bytes(const problem::Model& model, int lanes, bool second_order) {
 
 void require_memory(const problem::Model& model, double bytes, std::string_view job,
                     std::string_view remedy) {
-  const double available = available_bytes();
+  const double available = platform::available_bytes();
   if (bytes <= available) return;
   throw InputError(
       fmt::format("{}: {} would need about {:.3g} GB of memory, over the limit of {:.3g} GB here. {}",

@@ -1,0 +1,5 @@
+if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  message(FATAL_ERROR "gnmpc runs on Linux. Another system needs its own implementation of src/platform/platform.hpp.")
+endif()
+find_package(Threads REQUIRED)
+gnmpc_part(platform Threads::Threads ${CMAKE_DL_LIBS})
