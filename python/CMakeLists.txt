@@ -4,11 +4,10 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARI
                 OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 find_package(nanobind CONFIG REQUIRED)
 
-# It holds the library's objects itself, as the program does.
-set(CMAKE_UNITY_BUILD OFF)  # nanobind's own sources do not allow it
-nanobind_add_module(gnmpc_python NB_SUPPRESS_WARNINGS bindings/fields.cpp bindings/module.cpp)
-get_target_property(nanobind_library gnmpc_python LINK_LIBRARIES)
-target_compile_options(${nanobind_library} PRIVATE -w)  # its sources are not held to our warnings
+# It holds the library's objects itself, as the program does. What depends on Python's version is in the package
+# nanobind-backend, so this one file serves 3.10 and later.
+nanobind_add_module(gnmpc_python BACKEND_MODULE nanobind_backend NB_SUPPRESS_WARNINGS
+                    bindings/fields.cpp bindings/module.cpp)
 target_link_libraries(gnmpc_python PRIVATE gnmpc_api)
 set(package ${CMAKE_CURRENT_BINARY_DIR}/gnmpc)
 set_target_properties(gnmpc_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package})
