@@ -9,6 +9,7 @@ SOURCES = $(filter-out bench/yardstick.cpp, \
             $(shell find $(wildcard include src tests examples bench python) -name '*.[ch]pp' -o -name '*.c'))
 PYTHON ?= python3
 VENV = build/venv
+WHEEL_TOOLS = build/wheel-tools
 CONFIGURE_TESTS = cmake --preset $(TEST_PRESET) -DGNMPC_BUILD_PYTHON=ON \
                     -DPython_EXECUTABLE="$(CURDIR)/$(VENV)/bin/python"
 PYTEST = GNMPC_CACHE="$(CURDIR)/build/kernel-cache" $(VENV)/bin/pytest
@@ -37,7 +38,7 @@ test: $(VENV)/ready
 test-all: test sanitize
 	ctest --test-dir build -j $(JOBS) --output-on-failure --no-tests=error -R '$(SLOW_TESTS)'
 	@cmake/install-packages.sh packaging
-	$(VENV)/bin/pip install --quiet build torch stable-baselines3 cma bayesian-optimization
+	$(VENV)/bin/pip install --quiet torch stable-baselines3 cma bayesian-optimization
 	$(PYTEST) -m 'torch or packaging or slow'
 
 # The C++ tests again. Kernels come from the same cache, so only tests/kernel runs their code instrumented,
@@ -78,10 +79,15 @@ studies: $(VENV)/ready
 	$(VENV)/bin/pip install --quiet stable-baselines3 cma bayesian-optimization
 	$(VENV)/bin/python -m studies
 
-wheel: $(VENV)/ready
+# Replaces dist/. The wheel gets the oldest manylinux tag that this system's libraries allow.
+wheel: $(WHEEL_TOOLS)/ready
 	@cmake/install-packages.sh build
-	$(VENV)/bin/pip install --quiet build
-	$(VENV)/bin/python -m build
+	rm -rf dist build/unrepaired
+	$(WHEEL_TOOLS)/bin/python -m build --outdir build/unrepaired
+	PATH="$(CURDIR)/$(WHEEL_TOOLS)/bin:$$PATH" auditwheel repair --wheel-dir dist build/unrepaired/*.whl
+	mv build/unrepaired/*.tar.gz dist
+	$(WHEEL_TOOLS)/bin/abi3audit --strict dist/*.whl
+	$(WHEEL_TOOLS)/bin/twine check --strict dist/*
 
 lint: $(VENV)/ready
 	@cmake/install-packages.sh build test lint
@@ -107,4 +113,10 @@ $(VENV)/ready: python/requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --no-compile --requirement $<
 	echo "$(CURDIR)/build/python" > "$$($(VENV)/bin/python -c 'import site; print(site.getsitepackages()[0])')/gnmpc.pth"
+	touch $@
+
+$(WHEEL_TOOLS)/ready: python/requirements-wheel.txt
+	@cmake/install-packages.sh python
+	$(PYTHON) -m venv $(WHEEL_TOOLS)
+	$(WHEEL_TOOLS)/bin/pip install --quiet --no-compile --requirement $<
 	touch $@

@@ -9,6 +9,9 @@ find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(gnmpc_python BACKEND_MODULE nanobind_backend NB_SUPPRESS_WARNINGS
                     bindings/fields.cpp bindings/module.cpp)
 target_link_libraries(gnmpc_python PRIVATE gnmpc_api)
+set(exports ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+target_link_options(gnmpc_python PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${exports}>)
+set_target_properties(gnmpc_python PROPERTIES LINK_DEPENDS ${exports})
 set(package ${CMAKE_CURRENT_BINARY_DIR}/gnmpc)
 set_target_properties(gnmpc_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package})
 

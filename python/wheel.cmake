@@ -1,24 +1,20 @@
 # What a wheel holds beside the Python sources.
 set_target_properties(gnmpc_python PROPERTIES INSTALL_RPATH $ORIGIN/lib)
 set_target_properties(gnmpc_cli PROPERTIES INSTALL_RPATH $ORIGIN/../lib)
+set_target_properties(gnmpc_python gnmpc_cli PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
 install(TARGETS gnmpc_python DESTINATION gnmpc COMPONENT python)
 install(TARGETS gnmpc_cli DESTINATION gnmpc/bin COMPONENT python)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/examples DESTINATION gnmpc COMPONENT python
         FILES_MATCHING PATTERN *.toml PATTERN *.csv)
 
-# The shared libraries, save those that come with any C++ compiler. A wheel cannot hold links, so each is copied
-# once, under the name that the loader asks for.
-install(CODE [[
-  file(GET_RUNTIME_DEPENDENCIES MODULES "$<TARGET_FILE:gnmpc_python>" EXECUTABLES "$<TARGET_FILE:gnmpc_cli>"
-       RESOLVED_DEPENDENCIES_VAR libraries
-       PRE_EXCLUDE_REGEXES "^ld-linux" "^lib(c|m|mvec|dl|rt|pthread|gcc_s|stdc[+][+])[.]so")
-  set(folder "$ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/gnmpc/lib")
-  file(MAKE_DIRECTORY "${folder}")
-  foreach(library IN LISTS libraries)
-    cmake_path(GET library FILENAME name)
-    file(COPY_FILE "${library}" "${folder}/${name}")
-  endforeach()
-]] COMPONENT python)
+# The system's libraries stay where they are, until auditwheel copies them in under names of their own. A fetched
+# oneTBB is nowhere else, so it is installed here. It too is renamed, since a process loads one library of each name.
+if(TARGET tbb)
+  set_target_properties(tbb PROPERTIES OUTPUT_NAME gnmpc_tbb)
+  set_property(TARGET tbb PROPERTY VERSION)  # a wheel cannot hold the links that versions bring
+  set_property(TARGET tbb PROPERTY SOVERSION)
+  install(TARGETS tbb LIBRARY DESTINATION gnmpc/lib COMPONENT python)
+endif()
 
 # The libraries' licences, from the fetched sources or where Debian and Fedora keep them.
 foreach(package IN LISTS shipped_packages)
@@ -33,6 +29,8 @@ foreach(package IN LISTS shipped_packages)
   endif()
   install(FILES ${texts} DESTINATION gnmpc/licences/${package} COMPONENT python)
 endforeach()
+file(GLOB texts ${NB_DIR}/../nanobind-*.dist-info/licenses/LICENSE)
+install(FILES ${texts} DESTINATION gnmpc/licences/nanobind COMPONENT python)
 # Debian's notices refer to these.
 file(GLOB texts /usr/share/common-licenses/Apache-2.0 /usr/share/common-licenses/MPL-2.0)
 install(FILES ${texts} DESTINATION gnmpc/licences COMPONENT python)

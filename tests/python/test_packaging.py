@@ -1,10 +1,13 @@
-"""Installs the last commit as a user would, in new virtual environments outside the checkout."""
+"""Builds and installs the last commit as a user would, in new virtual environments outside the checkout."""
 
 import json
 import os
+import platform
+import re
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -12,13 +15,8 @@ import pytest
 pytestmark = pytest.mark.packaging
 
 ROOT = Path(__file__).resolve().parents[2]
-TRAIN = """
-import json, gnmpc
-result = gnmpc.train(gnmpc.example("cstr"), iterations=10, episodes=16, validation_episodes=16)
-libraries = {line.split()[-1] for line in open("/proc/self/maps") if ".so" in line}
-gnmpc.example("cstr").save("cstr.toml")
-print(json.dumps([result.validation.before, result.validation.after, sorted(libraries)]))
-"""
+PYTHONS = re.findall(r"Programming Language :: Python :: (3\.\d+)", (ROOT / "pyproject.toml").read_text())
+TOOLS = Path("checkout/build/wheel-tools/bin")  # which `make wheel` installs
 
 
 def run(*words: object, folder: Path, environment: dict[str, str] | None = None) -> str:
@@ -36,69 +34,119 @@ def work(tmp_path_factory: pytest.TempPathFactory) -> Path:
 
 @pytest.fixture(scope="module")
 def building(work: Path) -> dict[str, str]:
-    """Makes three builds cost one: with the build folder inside the source, ccache sees the same paths."""
+    """Makes four builds cost one: with the build folder inside the source, ccache sees the same paths."""
     return {
         "CCACHE_BASEDIR": str(work),
         "CCACHE_NOHASHDIR": "1",
         "CMAKE_ARGS": "-DCMAKE_CXX_FLAGS_RELEASE=-O0",
         "CMAKE_CXX_COMPILER_LAUNCHER": shutil.which("ccache") or "",
-        "SKBUILD_BUILD_DIR": "build",
+        "SKBUILD_BUILD_DIR": "build/package",
         "TMPDIR": str(work),
     }
 
 
-def requirement(kind: str, work: Path, building: dict[str, str]) -> object:
-    if kind == "git":
-        return f"git+{(work / 'checkout').as_uri()}"
-    run(
-        sys.executable,
-        "-m",
-        "build",
-        f"--{kind}",
-        "--outdir",
-        kind,
-        "checkout",
-        folder=work,
-        environment=building,
-    )
-    return next((work / kind).iterdir())
+@pytest.fixture(scope="module")
+def dist(work: Path, building: dict[str, str]) -> Path:
+    """What `make wheel` leaves in a folder that held an earlier build."""
+    stale = work / "checkout" / "dist" / "gnmpc-0.0.0-cp311-cp311-linux_x86_64.whl"
+    stale.parent.mkdir()
+    stale.touch()
+    run("make", "wheel", f"PYTHON={sys.executable}", folder=work / "checkout", environment=building)
+    return stale.parent.rename(work / "dist")
 
 
-@pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
-def test_an_installation_trains_the_reactor_without_the_checkout(
-    kind: str, work: Path, building: dict[str, str]
-) -> None:
-    home = work / f"user-of-{kind}"
+@pytest.fixture(scope="module")
+def wheel(dist: Path) -> Path:
+    (only,) = dist.glob("*.whl")
+    return only
+
+
+def install(
+    requirement: object,
+    home: Path,
+    python: object = sys.executable,
+    environment: dict[str, str] | None = None,
+) -> Path:
+    """Returns the folder of the new environment's programs."""
+    home.mkdir(exist_ok=True)
+    run(python, "-m", "venv", "venv", folder=home)
     programs = home / "venv" / "bin"
-    run(sys.executable, "-m", "venv", programs.parent, folder=work)
-    wanted = requirement(kind, work, building)
-    run(programs / "pip", "install", "--no-compile", wanted, folder=home, environment=building)
+    run(programs / "pip", "install", "--no-compile", requirement, folder=home, environment=environment)
+    return programs
 
+
+def use(programs: Path, work: Path, environment: dict[str, str] | None = None) -> dict[str, list[str]]:
+    """Runs use_installation.py with an empty cache, and with the checkout out of reach."""
+    home = programs.parents[1]
+    script = Path(__file__).with_name("use_installation.py")
+    environment = {"GNMPC_CACHE": str(home / "kernels")} | (environment or {})
     moved = (work / "checkout").rename(work / "moved")
     try:
-        own_cache = {"GNMPC_CACHE": str(home / "kernels")}
-        before, after, libraries = json.loads(
-            run(programs / "python", "-c", TRAIN, folder=home, environment=own_cache)
-        )
-        evaluation = run(
-            programs / "gnmpc", "evaluate", "cstr.toml", "--json", folder=home, environment=own_cache
-        )
-        package = next(home.glob("venv/lib/*/site-packages/gnmpc"))
-        libraries += [
-            line.split()[2]
-            for line in run("ldd", package / "bin" / "gnmpc", folder=home).splitlines()
-            if "=>" in line
-        ]
+        return json.loads(run(programs / "python", script, folder=home, environment=environment))
     finally:
         moved.rename(work / "checkout")
 
-    assert after > before
-    assert json.loads(evaluation)["solves"] == 200 * 100
-    assert (package / "py.typed").exists() and (package / "_core.pyi").exists()
-    ours = {
-        Path(path).resolve()
-        for path in libraries
-        if any(name in path for name in ("libtbb", "libfmt", "libtoml", "libmpi"))
-    }
-    assert {path.parent for path in ours} == {package / "lib"}
-    assert list((package / "licences" / "TBB").iterdir())
+
+def find_python(version: str) -> object:
+    """pyenv's shims on PATH run only its chosen version, so its own folder comes first."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    found = next(pyenv.glob(f"versions/{version}.*/bin/python"), None) or shutil.which(f"python{version}")
+    return found or pytest.skip(f"Python {version} is not installed")
+
+
+def test_only_an_sdist_and_a_wheel_that_twine_accepts_are_left(dist: Path, work: Path) -> None:
+    assert sorted(path.suffix for path in dist.iterdir()) == [".gz", ".whl"]
+    assert run(TOOLS / "twine", "check", "--strict", *dist.iterdir(), folder=work).count("PASSED") == 2
+
+
+def test_auditwheel_confirms_the_manylinux_tag(wheel: Path, work: Path) -> None:
+    tags = wheel.stem.split("-")[-1].split(".")
+    assert all(re.fullmatch(rf"manylinux_2_\d+_{platform.machine()}", tag) for tag in tags)
+    verdict = " ".join(run(TOOLS / "auditwheel", "show", wheel, folder=work).split())
+    assert any(f'is consistent with the following platform tag: "{tag}"' in verdict for tag in tags)
+
+
+def test_abi3audit_confirms_the_stable_abi_of_the_oldest_python(wheel: Path, work: Path) -> None:
+    assert wheel.stem.split("-")[2:4] == ["cp" + PYTHONS[0].replace(".", ""), "abi3"]
+    report = json.loads(run(TOOLS / "abi3audit", "--strict", "--report", wheel, folder=work))
+    results = {one["name"]: one["result"] for one in report["specs"][str(wheel)]["wheel"]}
+    assert results["_core.abi3.so"]["is_abi3"] and results["_core.abi3.so"]["is_abi3_baseline_compatible"]
+
+
+def test_the_binaries_are_stripped_and_the_extension_hides_its_libraries(wheel: Path, tmp_path: Path) -> None:
+    with zipfile.ZipFile(wheel) as archive:
+        extension, program = (
+            archive.extract(f"gnmpc/{name}", tmp_path) for name in ("_core.abi3.so", "bin/gnmpc")
+        )
+    assert ".symtab" not in run("readelf", "--sections", extension, program, folder=tmp_path)
+    exported = run("nm", "--dynamic", "--defined-only", "--just-symbols", extension, folder=tmp_path).split()
+    assert [name for name in exported if "8nanobind" not in name] == ["PyInit__core"]
+
+
+@pytest.mark.parametrize("version", PYTHONS)
+def test_the_one_wheel_runs_on_its_own_libraries(
+    version: str, wheel: Path, work: Path, tmp_path: Path
+) -> None:
+    programs = install(wheel, tmp_path, find_python(version))
+    for libraries in use(programs, work).values():
+        ours = [Path(path) for path in libraries if re.search(r"/lib(gnmpc_)?(tbb|fmt|toml|mpi)[^/]*$", path)]
+        # oneTBB looks for its optional allocator by name.
+        ours = [path for path in ours if not path.name.startswith("libtbbmalloc")]
+        assert any("tbb" in path.name for path in ours)
+        for path in ours:
+            assert path.is_relative_to(programs.parent)
+            assert re.match(r"libgnmpc_|lib\w+-[0-9a-f]{8}\.so", path.name), (
+                "another package may use this name"
+            )
+
+
+@pytest.mark.parametrize("kind", ["folder", "sdist", "git"])
+def test_an_installation_from_source_runs_without_the_checkout(
+    kind: str, dist: Path, work: Path, building: dict[str, str], tmp_path: Path
+) -> None:
+    checkout = work / "checkout"
+    sources = {"folder": checkout, "sdist": next(dist.glob("*.tar.gz")), "git": f"git+{checkout.as_uri()}"}
+    programs = install(sources[kind], tmp_path, environment=building)
+    for libraries in use(programs, work).values():
+        assert any("tbb" in path for path in libraries)
+        assert not any("libmpi" in path for path in libraries)

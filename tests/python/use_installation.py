@@ -1,0 +1,78 @@
+"""Uses an installed gnmpc as a user would, and prints the paths of the libraries that it loaded, as JSON.
+
+test_packaging.py and cibuildwheel run this in an empty folder. It needs no other package or program.
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import gnmpc
+
+PACKAGE = Path(gnmpc.__file__).resolve().parent
+# Of the untuned reactor, from a build with g++ 12 on x86-64. Another compiler or CPU rounds differently.
+REACTORS_RETURN = -87.614034
+
+
+def use_the_extension() -> None:
+    reactor = gnmpc.example("cstr")
+    rows: list[object] = []
+    result = gnmpc.train(reactor, iterations=10, episodes=16, validation_episodes=16, callback=rows.append)
+    assert result.validation.after > result.validation.before
+    assert len(rows) >= 10
+    action = gnmpc.Controller(reactor, result.parameters)(np.array([0.8, 0.5, 134, 130, 20, -4000]))
+    assert all(one.min <= value <= one.max for one, value in zip(reactor.layout.inputs, action, strict=True))
+
+
+def pass_exceptions_both_ways() -> None:
+    def fail(row: object) -> None:
+        raise ZeroDivisionError
+
+    for call, expected in [
+        (lambda: gnmpc.loads("[states"), gnmpc.InputError),
+        (lambda: gnmpc.train(gnmpc.example("cstr"), episodes=4, callback=fail), ZeroDivisionError),
+    ]:
+        try:
+            call()
+        except expected:
+            continue
+        raise AssertionError(f"no {expected.__name__}")
+
+
+def use_the_command() -> None:
+    gnmpc.example("cstr").save("cstr.toml")
+    command = [Path(sys.executable).parent / "gnmpc", "evaluate", "cstr.toml", "--json"]
+    evaluation = json.loads(subprocess.check_output(command))
+    assert (evaluation["solves"], evaluation["failed_solves"]) == (200 * 100, 0)
+    assert math.isclose(evaluation["return"], REACTORS_RETURN, rel_tol=1e-6), evaluation["return"]
+
+
+def find_the_other_files() -> None:
+    assert (PACKAGE / "py.typed").exists() and (PACKAGE / "_core.pyi").exists()
+    for library in ["CLI11", "Eigen3", "TBB", "fmt", "nanobind", "nlohmann_json", "tomlplusplus"]:
+        assert list(PACKAGE.glob(f"licences/{library}/*")), f"no licence of {library}"
+
+
+def loaded_libraries() -> dict[str, list[str]]:
+    as_ldd = os.environ | {"LD_TRACE_LOADED_OBJECTS": "1"}
+    listings = {
+        "extension": Path("/proc/self/maps").read_text(),
+        "program": subprocess.check_output([PACKAGE / "bin" / "gnmpc"], env=as_ldd, text=True),
+    }
+    return {
+        user: sorted({os.path.realpath(word) for word in text.split() if word[0] == "/" and ".so" in word})
+        for user, text in listings.items()
+    }
+
+
+if __name__ == "__main__":
+    use_the_extension()
+    pass_exceptions_both_ways()
+    use_the_command()
+    find_the_other_files()
+    print(json.dumps(loaded_libraries()))
