@@ -1,14 +1,18 @@
 """Modelling mistakes, found before a long run."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from gnmpc import _core
 from gnmpc._console import notify
 from gnmpc._evaluate import FailedSolve
+from gnmpc._frames import results
 from gnmpc._interrupts import run_interruptibly
 from gnmpc._notebook import html_paragraphs, html_table
-from gnmpc._problem import FilePath, ParametersLike, Problem
+from gnmpc._problem import FilePath, Layout, ParametersLike, Problem
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,11 @@ class CheckResult:
     seconds: float
     summary: str
     """What the command line prints."""
+    layout: Layout | None = None
+
+    def to_frame(self, table: Literal["findings", "failures"] = "findings") -> "DataFrame":
+        """One of its tables. Needs pandas."""
+        return results.of_check(self, table)
 
     def __str__(self) -> str:
         return self.summary
@@ -67,4 +76,4 @@ def check(
     fields = run_interruptibly(lambda: _core.check(problem._core, vector, scenarios or "", threads, notify))
     fields["findings"] = [Finding(**finding) for finding in fields["findings"]]
     fields["failures"] = [FailedSolve(**failure) for failure in fields["failures"]]
-    return CheckResult(**fields)
+    return CheckResult(**fields, layout=problem.layout)

@@ -10,6 +10,7 @@ import numpy as np
 from gnmpc import _core, _plots
 from gnmpc._arrays import Array, as_rows
 from gnmpc._console import notify, warn
+from gnmpc._frames import results
 from gnmpc._interrupts import run_interruptibly
 from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_table
 from gnmpc._parameters import Parameters
@@ -20,6 +21,7 @@ from gnmpc._spelling import unknown_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 DERIVATIVES = {
     "gradient": _core.Derivatives.GRADIENT,
@@ -77,6 +79,22 @@ class Evaluation:
     ended_early: int = 0
     """The episodes that `end_when` or the plant ended before their last step. Truncation does not count."""
     requirements: dict[str, JudgedRequirement] = field(default_factory=dict)
+
+    def to_frame(
+        self,
+        table: Literal[
+            "trajectories",
+            "returns",
+            "gradient",
+            "episode_gradients",
+            "gauss_newton",
+            "newton_term",
+            "requirements",
+            "failures",
+        ] = "trajectories",
+    ) -> "DataFrame":
+        """One of its tables. The trajectories have the rows and columns of --trajectories. Needs pandas."""
+        return results.of_evaluation(self, table)
 
     def plot(self) -> "Figure":
         """The trajectories if they were kept, else a histogram of the returns. Needs matplotlib."""

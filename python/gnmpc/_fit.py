@@ -4,13 +4,17 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from gnmpc import _core
 from gnmpc._console import notify, warn
+from gnmpc._frames import results
 from gnmpc._problem import FilePath, Problem
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,10 @@ class FitResult:
     report: Path | None
     summary: str
     """What the command line prints."""
+
+    def to_frame(self, table: Literal["values", "measurements"] = "values") -> "DataFrame":
+        """The values with their standard errors, or how well each measurement is followed. Needs pandas."""
+        return results.of_fit(self, table)
 
     def __str__(self) -> str:
         return self.summary

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from gnmpc._arrays import Array, as_array
 from gnmpc._core import InputError
+from gnmpc._frames import results
 from gnmpc._notebook import html_table
 from gnmpc._spelling import unknown_name
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Parameters(Mapping[str, Any]):
@@ -54,6 +58,10 @@ class Parameters(Mapping[str, Any]):
             for index in np.ndindex(shape)
         ]
         return dict(zip(names, self._vector.tolist(), strict=True))
+
+    def to_frame(self) -> "DataFrame":
+        """The `value` of each element, by its name. Needs pandas."""
+        return results.of_parameters(self)
 
     def __getitem__(self, name: str) -> Any:
         values = self._vector[self._places[name]]

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from gnmpc import _core
 from gnmpc._arrays import Array, as_array, as_rows, as_vector, as_whole_number
 from gnmpc._console import notify, warn
+from gnmpc._frames import results
 from gnmpc._problem import ParametersLike, Problem
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,10 @@ class Solution:
         """Whether the solve succeeded."""
         return self.status == "solved"
 
+    def to_frame(self, problem: Problem) -> "DataFrame":
+        """The planned states and inputs, a row per node, under that problem's names. Needs pandas."""
+        return results.of_solution(self, problem.layout)
+
 
 @dataclass(frozen=True, eq=False)
 class Solutions:
@@ -65,6 +73,10 @@ class Solutions:
     def solved(self) -> NDArray[np.bool_]:
         """Which solves succeeded."""
         return np.array([status == "solved" for status in self.status], dtype=np.bool_)
+
+    def to_frame(self, problem: Problem) -> "DataFrame":
+        """A row per state: the action under that problem's names, and how the solve went. Needs pandas."""
+        return results.of_solutions(self, problem.layout)
 
     def __len__(self) -> int:
         return len(self.status)

@@ -3,16 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from gnmpc import _core
 from gnmpc._console import notify, warn
+from gnmpc._frames import results
 from gnmpc._interrupts import deferred_interrupt
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
 from gnmpc._problem import FilePath, ParametersLike, Problem
 from gnmpc._requirements import JudgedRequirement, by_name
 from gnmpc._train import what_to_do_with_a_run
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,10 @@ class Tradeoff:
     page: Path | None
     summary: str
     """What the command line prints."""
+
+    def to_frame(self, table: Literal["points", "parameters"] = "points") -> "DataFrame":
+        """One of its tables. The points have the rows and columns of tradeoff.csv. Needs pandas."""
+        return results.of_tradeoff(self, table)
 
     def __str__(self) -> str:
         return self.summary

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from gnmpc import _core, _plots
 from gnmpc._console import ProgressBar, is_watched, notify, warn
 from gnmpc._evaluate import FailedSolve
+from gnmpc._frames import results
 from gnmpc._interrupts import deferred_interrupt
 from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_table
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
-from gnmpc._problem import FilePath, ParametersLike, Problem
+from gnmpc._problem import FilePath, Layout, ParametersLike, Problem
 from gnmpc._requirements import JudgedRequirement, by_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,13 @@ class TrainingResult:
     summary: str
     """What the command line prints."""
     requirements: dict[str, JudgedRequirement] = field(default_factory=dict)
+    layout: Layout | None = None
+
+    def to_frame(
+        self, table: Literal["history", "parameters", "validation", "requirements", "failures"] = "history"
+    ) -> "DataFrame":
+        """One of its tables. The history has the rows and columns of history.csv. Needs pandas."""
+        return results.of_training(self, table)
 
     def plot(self) -> "Figure":
         """The return and the parameters over the iterations. Needs matplotlib."""
@@ -235,4 +244,4 @@ def _result(problem: Problem, fields: dict[str, Any]) -> TrainingResult:
     fields["failures"] = [FailedSolve(**failure) for failure in fields["failures"]]
     fields["run_folder"] = Path(fields["run_folder"]) if fields["run_folder"] else None
     fields["requirements"] = by_name(fields["requirements"])
-    return TrainingResult(**fields)
+    return TrainingResult(**fields, layout=problem.layout)

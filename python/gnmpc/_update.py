@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from gnmpc import _core
 from gnmpc._console import notify, warn
+from gnmpc._frames import results
 from gnmpc._parameters import Parameters
 from gnmpc._problem import FilePath, ParametersLike, Problem
 from gnmpc._requirements import JudgedRequirement, by_name
 from gnmpc._train import HistoryRow, history_row
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,10 @@ class UpdateResult:
     """As the log shows them."""
     predicted_values: dict[str, float] = field(default_factory=dict)
     """The value that each is predicted to have with `parameters`."""
+
+    def to_frame(self, table: Literal["history", "parameters", "requirements"] = "history") -> "DataFrame":
+        """One of its tables. The history has the rows and columns of history.csv. Needs pandas."""
+        return results.of_update(self, table)
 
     def __str__(self) -> str:
         return self.summary
