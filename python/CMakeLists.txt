@@ -9,6 +9,7 @@ find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(gnmpc_python BACKEND_MODULE nanobind_backend NB_SUPPRESS_WARNINGS
                     bindings/fields.cpp bindings/module.cpp)
 target_link_libraries(gnmpc_python PRIVATE gnmpc_api)
+set_target_properties(gnmpc_python PROPERTIES UNITY_BUILD OFF)  # private overloads would hide the shared ones
 set(exports ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 target_link_options(gnmpc_python PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${exports}>)
 set_target_properties(gnmpc_python PROPERTIES LINK_DEPENDS ${exports})
