@@ -56,6 +56,7 @@ MEASURES: dict[str, Measure] = {
     "memory": growth.many_episodes,
     "memory-large": growth.large_training,
     "compile": first_use.reactor_compilation,
+    "compile-zig": first_use.zig_against_gcc,
     "compile-large": first_use.large_compilation,
     "clang": compilers.clang_against_gcc,
     "infeasible": infeasible.one_infeasible_lane,

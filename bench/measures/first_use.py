@@ -1,5 +1,6 @@
 """The wait before any work is done: compiling a kernel, and starting with one that is cached."""
 
+import importlib.util
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -31,6 +32,28 @@ def reactor_compilation(bench: Bench) -> Iterator[Row]:
     )
 
 
+def zig_against_gcc(bench: Bench) -> Iterator[Row]:
+    package = importlib.util.find_spec("ziglang")
+    if package is None or package.origin is None:
+        yield Row("first use with the compiler extra", faults=["install ziglang"])
+        return
+    alone = {"PATH": "", "CXX": "", "GNMPC_ZIG": str(Path(package.origin).parent / "zig")}
+    for example in ("cstr", "vehicle", "chain-large"):
+        rounds = [
+            (_first_use(bench.product, example, **alone), _first_use(bench.product, example, CXX="g++"))
+            for _ in range(bench.repeats)
+        ]
+        zig, gcc = map(min, zip(*rounds, strict=True))
+        yield Row(
+            f"{example}: first use with the compiler extra, against g++",
+            zig / gcc,
+            must=2,
+            aim=1,
+            notes=[f"{zig:.2f} s against {gcc:.2f} s"],
+            details={"seconds": [zig, gcc]},
+        )
+
+
 def start_up(bench: Bench) -> Iterator[Row]:
     seconds = min(_one_step(bench.product, "cstr") for _ in range(START_UP_REPEATS))
     yield Row("a later use of the reactor, start to end for one step", seconds, unit="s", must=0.1)
@@ -40,9 +63,9 @@ def large_compilation(bench: Bench) -> Iterator[Row]:
     yield Row("chain-large: first use", _first_use(bench.product, "chain-large"), unit="s", must=60)
 
 
-def _first_use(product: Product, example: str) -> float:
+def _first_use(product: Product, example: str, **variables: str) -> float:
     with tempfile.TemporaryDirectory() as empty_cache:
-        return _one_step(replace(product, environment={"GNMPC_CACHE": empty_cache}), example)
+        return _one_step(replace(product, environment={"GNMPC_CACHE": empty_cache, **variables}), example)
 
 
 def _one_step(product: Product, example: str) -> float:

@@ -3,6 +3,7 @@
 // The whole public API.
 #include "gnmpc/builder.hpp"
 #include "gnmpc/check.hpp"
+#include "gnmpc/compiler.hpp"
 #include "gnmpc/controller.hpp"
 #include "gnmpc/error.hpp"
 #include "gnmpc/evaluate.hpp"

@@ -330,6 +330,7 @@ NB_MODULE(_core, module) {
   // Daemon threads and notebooks hold objects until the process ends.
   nanobind::set_leak_warnings(false);
   module.def("cost_or_return", &gnmpc::cost_or_return);
+  module.def("offer_zig", &gnmpc::offer_zig);
   module.def("version", &gnmpc::version);
   gnmpc::python::bind_errors(module);
   gnmpc::python::bind_problem(module);

@@ -15,6 +15,8 @@ namespace gnmpc::platform {
 
 // Differs between machines on which the same native code might not run: the CPU and the C library.
 std::string machine_description();
+// What Clang calls this kind of machine.
+std::string clang_target();
 // The least of the machine's memory, the limits of ulimit, and a container's.
 double available_bytes();
 bool standard_error_is_a_terminal();

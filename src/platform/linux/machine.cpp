@@ -1,4 +1,5 @@
 #include <sys/resource.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -20,6 +21,12 @@ std::string machine_description() {
     }
   }
   return description;
+}
+
+std::string clang_target() {
+  utsname system{};
+  uname(&system);
+  return std::string(system.machine) + "-linux-gnu";
 }
 
 double available_bytes() {

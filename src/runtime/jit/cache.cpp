@@ -2,11 +2,13 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
 #include <fstream>
+#include <optional>
 #include <sstream>
 #include <thread>
 
@@ -75,6 +77,27 @@ bool is_whole(const fs::path& library) {
          bytes.ends_with(digest(std::string_view(bytes).substr(0, bytes.size() - kDigestLength)));
 }
 
+// An entry has a library for each compiler that has built it.
+fs::path library_by(const Command& compiler, const fs::path& entry) {
+  return fmt::format("{}.{}.so", entry.string(), digest(identity_of(compiler)));
+}
+
+std::optional<fs::path> find_library(const fs::path& entry, const std::vector<Command>& compilers) {
+  std::vector<fs::path> wanted;
+  wanted.reserve(compilers.size());
+  for (const Command& compiler : compilers) wanted.push_back(library_by(compiler, entry));
+  if (compilers.empty()) {
+    for (const fs::path& file : fs::directory_iterator(entry.parent_path())) {
+      if (file.extension() == ".so" && file.stem().stem() == entry.filename()) wanted.push_back(file);
+    }
+    std::ranges::sort(wanted);
+  }
+  const auto found = std::ranges::find_if(wanted, is_whole);
+  if (found == wanted.end()) return std::nullopt;
+  mark_as_used(*found);
+  return *found;
+}
+
 // The right to compile one entry, and a folder to do it in.
 class Workshop {
  public:
@@ -100,20 +123,24 @@ class Workshop {
 
 }  // namespace
 
-fs::path cached_library(const Compiler& compiler, const std::string& source,
-                        const std::function<void()>& announce) {
+fs::path cached_library(const Recipe& recipe, const std::string& source, const std::string& name,
+                        const Notify& notify) {
   try {
-    const fs::path entry = private_folder() / digest(compiler.fingerprint() + source);
-    fs::path library = entry.string() + ".so";
-    if (is_whole(library)) {
-      mark_as_used(library);
-      return library;
+    const fs::path entry = private_folder() / digest(recipe.fingerprint() + source);
+    const std::vector<Command> compilers = installed_compilers();
+    if (const std::optional<fs::path> found = find_library(entry, compilers)) {
+      if (compilers.empty() && !words_of_variable("CXX").empty() && notify)
+        notify(fmt::format("cannot find the compiler that CXX names, but the cache has {}", name));
+      return *found;
     }
+    if (compilers.empty()) throw ComputationError(explain_missing_compiler());
     const std::uintmax_t limit = cache_limit();
     const Workshop workshop(entry);
-    if (is_whole(library)) return library;
-    announce();
-    const fs::path built = compiler.build(source, workshop.folder());
+    if (const std::optional<fs::path> found = find_library(entry, compilers)) return *found;
+    if (notify) notify(fmt::format("compiling {}; later runs take it from the cache", name));
+    const Toolchain toolchain = choose_toolchain(compilers, workshop.folder());
+    const fs::path built = recipe.build(toolchain, source, workshop.folder());
+    fs::path library = library_by(toolchain.command, entry);
     seal(built);
     fs::rename(workshop.folder() / "model.cpp", entry.string() + ".cpp");
     fs::rename(built, library);

@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "runtime/jit/toolchain.hpp"
+
 namespace gnmpc::runtime {
 
 struct CodeTraits {
@@ -11,24 +13,26 @@ struct CodeTraits {
   bool has_rare_part = false;  // little time is spent in part 1 of kernel/parts.hpp
 };
 
-// The C++ compiler of $CXX, else c++, set up to build kernels for this CPU.
-class Compiler {
+// How a kernel is compiled for this CPU.
+class Recipe {
  public:
-  // Throws ComputationError if there is none.
-  Compiler(int lanes, const CodeTraits& code);
+  Recipe(int lanes, const CodeTraits& code);
 
-  // Differs whenever the same source could give another library: command, compiler, kernel headers, CPU.
+  // Differs whenever the same source and compiler could give another library: flags, kernel headers, CPU.
   [[nodiscard]] std::string fingerprint() const;
 
-  // Builds a shared library in `folder`, which it also fills with sources, and returns its path.
-  [[nodiscard]] std::filesystem::path build(const std::string& source,
+  // Builds a shared library in `folder`, which it also fills with sources, and returns its path. Throws
+  // ComputationError.
+  [[nodiscard]] std::filesystem::path build(const Toolchain& toolchain, const std::string& source,
                                             const std::filesystem::path& folder) const;
 
  private:
-  std::vector<std::string> command_;
+  [[nodiscard]] std::string common_flags(bool clang) const;
+  [[nodiscard]] std::string optimisation(bool clang, int part) const;
+
+  int lanes_;
+  CodeTraits code_;
   std::vector<std::string> users_flags_;
-  // There are always two parts, whatever the cores, so that every machine gets the same code.
-  std::vector<std::vector<std::string>> part_flags_;
 };
 
 // The most doubles that this CPU's vectors hold.

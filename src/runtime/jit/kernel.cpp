@@ -44,11 +44,10 @@ Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions&
       second_order_(options.second_order),
       generated_(generate_within_limits(*model_, lanes_, second_order_)) {
   const CodeTraits code{generated_.operations, model_->mpc && !model_->observer && !second_order_};
-  const std::filesystem::path path = cached_library(Compiler(lanes_, code), generated_.source, [&] {
-    if (!options.notify) return;
-    options.notify(fmt::format("compiling the {}kernel for {}; later runs take it from the cache",
-                               second_order_ ? "second-order " : "", model_->name));
-  });
+  const std::string name =
+      fmt::format("the {}kernel for {}", second_order_ ? "second-order " : "", model_->name);
+  const std::filesystem::path path =
+      cached_library(Recipe(lanes_, code), generated_.source, name, options.notify);
   const platform::Symbol symbol = platform::load_symbol(path, "gnmpc_entries");
   if (!symbol.address) {
     throw ComputationError(fmt::format(
