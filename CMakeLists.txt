@@ -31,7 +31,7 @@ endif()
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
 # src/kernel and src/stored are only headers.
-set(parts platform expression problem runtime rollout black_box training check fit report deploy api cli)
+set(parts platform interruption expression problem runtime rollout black_box training check fit report deploy api cli)
 foreach(part IN LISTS parts)
   add_subdirectory(src/${part})
 endforeach()

@@ -10,6 +10,7 @@
 #include "gnmpc/export.hpp"
 #include "gnmpc/fit.hpp"
 #include "gnmpc/format.hpp"
+#include "gnmpc/interruption.hpp"
 #include "gnmpc/job.hpp"
 #include "gnmpc/plant.hpp"
 #include "gnmpc/problem.hpp"

@@ -13,15 +13,10 @@
 #include "arrays.hpp"
 #include "fields.hpp"
 #include "python_plant.hpp"
+#include "signals.hpp"
 
 namespace gnmpc::python {
 namespace {
-
-template <class Work>
-auto without_gil(const Work& work) {
-  const nb::gil_scoped_release released;
-  return work();
-}
 
 // With the GIL released, nothing else keeps two Python threads from using one object at once.
 template <class Object>
@@ -29,7 +24,7 @@ class Guarded {
  public:
   template <class Options>
   Guarded(const Problem& problem, const Options& options)
-      : object_(without_gil([&] { return Object(problem, options); })) {}
+      : object_(run_here([&] { return Object(problem, options); })) {}
 
   template <class Work>
   auto use(const Work& work) {
@@ -146,7 +141,7 @@ void bind_closed_loop(nb::module_& module) {
                                       .plant = black_box.get(),
                                       .threads = threads,
                                       .notify = notify};
-        return fields_of(problem, without_gil([&] { return evaluate(problem, options); }));
+        return fields_of(problem, run_aside_if(!black_box, [&] { return evaluate(problem, options); }));
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
       nb::arg());
@@ -162,7 +157,8 @@ void bind_closed_loop(nb::module_& module) {
                                       .notify = notify};
         const Matrix sets = to_matrix(parameter_sets);
         nb::list list;
-        for (Evaluation& evaluation : without_gil([&] { return evaluate_batch(problem, sets, options); }))
+        for (Evaluation& evaluation :
+             run_aside_if(!black_box, [&] { return evaluate_batch(problem, sets, options); }))
           list.append(fields_of(problem, std::move(evaluation)));
         return list;
       },
@@ -175,7 +171,7 @@ void bind_closed_loop(nb::module_& module) {
         const auto black_box = PythonPlant::of(plant);
         const TrainOptions options = train_options(parameters, scenarios, black_box.get(), threads,
                                                    run_folder, existing_run, on_iteration, warn, notify);
-        return fields_of(problem, without_gil([&] { return train(problem, options); }));
+        return fields_of(problem, run_here([&] { return train(problem, options); }));
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
       nb::arg(), nb::arg());
@@ -189,7 +185,7 @@ void bind_closed_loop(nb::module_& module) {
         const TradeoffOptions options{requirement, limits,
                                       train_options(parameters, scenarios, black_box.get(), threads,
                                                     run_folder, existing_run, on_iteration, warn, notify)};
-        return fields_of(without_gil([&] { return tradeoff(problem, options); }));
+        return fields_of(run_here([&] { return tradeoff(problem, options); }));
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(),
       nb::arg(), nb::arg(), nb::arg(), nb::arg());
@@ -197,7 +193,7 @@ void bind_closed_loop(nb::module_& module) {
                          const std::filesystem::path& scenarios, int threads, const Notify& notify) {
     const CheckOptions options{
         .parameters = to_vector(parameters), .scenarios = scenarios, .threads = threads, .notify = notify};
-    return fields_of(problem, without_gil([&] { return check(problem, options); }));
+    return fields_of(problem, run_aside([&] { return check(problem, options); }));
   });
 }
 
@@ -206,16 +202,16 @@ void bind_files(nb::module_& module) {
   module.def("update", [](const Problem& problem, const Path& log, const VectorArgument& parameters,
                           const Path& run_folder, bool overwrite, int threads, const Notify& notify) {
     const UpdateOptions options{to_vector(parameters), run_folder, overwrite, threads, notify};
-    return fields_of(problem, without_gil([&] { return update(problem, log, options); }));
+    return fields_of(problem, run_aside([&] { return update(problem, log, options); }));
   });
   module.def("fit", [](const Problem& problem, const std::vector<Path>& logs, const Path& out, bool overwrite,
                        int threads, const Notify& notify) {
-    return fields_of(problem, without_gil([&] {
+    return fields_of(problem, run_aside([&] {
                        return fit(problem, logs, {out, overwrite, threads, notify});
                      }));
   });
   module.def("report", [](const std::vector<Path>& folders, int threads, const Notify& notify) {
-    return without_gil([&] { return report(folders, {threads, notify}); });
+    return run_aside([&] { return report(folders, {threads, notify}); });
   });
   module.def("export_controller",
              [](const Problem& problem, const Path& folder, const VectorArgument& parameters,
@@ -234,7 +230,8 @@ void bind_solves(nb::module_& module) {
                                .threads = threads,
                                .notify = notify};
     const Matrix rows = to_matrix(states);
-    return fields_of(problem.layout(), without_gil([&] { return solve_batch(problem, rows, options); }),
+    return fields_of(problem.layout(),
+                     run_aside_if(rows.rows > 1, [&] { return solve_batch(problem, rows, options); }),
                      sensitivities);
   });
   module.def("solve", [](const Problem& problem, const VectorArgument& state,
@@ -243,7 +240,7 @@ void bind_solves(nb::module_& module) {
     const SolveOptions options{
         .parameters = to_vector(parameters), .step = step, .sensitivities = sensitivities, .notify = notify};
     const std::vector<double> values = to_vector(state);
-    const Solution solution = without_gil([&] { return solve(problem, values, options); });
+    const Solution solution = run_here([&] { return solve(problem, values, options); });
     return fields_of(problem.layout(), {&solution, 1}, sensitivities);
   });
 

@@ -7,7 +7,6 @@ from gnmpc import _core
 from gnmpc._console import notify
 from gnmpc._evaluate import FailedSolve
 from gnmpc._frames import results
-from gnmpc._interrupts import run_interruptibly
 from gnmpc._notebook import html_paragraphs, html_table
 from gnmpc._problem import FilePath, Layout, ParametersLike, Problem
 
@@ -73,7 +72,7 @@ def check(
     """
     problem = problem._with_training(training)
     vector = problem._vector(parameters)
-    fields = run_interruptibly(lambda: _core.check(problem._core, vector, scenarios or "", threads, notify))
+    fields = _core.check(problem._core, vector, scenarios or "", threads, notify)
     fields["findings"] = [Finding(**finding) for finding in fields["findings"]]
     fields["failures"] = [FailedSolve(**failure) for failure in fields["failures"]]
     return CheckResult(**fields, layout=problem.layout)

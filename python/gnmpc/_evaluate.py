@@ -11,7 +11,6 @@ from gnmpc import _core, _plots
 from gnmpc._arrays import Array, as_rows
 from gnmpc._console import notify, warn
 from gnmpc._frames import results
-from gnmpc._interrupts import run_interruptibly
 from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_table
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
@@ -157,12 +156,9 @@ def evaluate(
     problem = problem._with_training(training)
     vector = problem._vector(parameters)
     asked = (level, trajectories, episode_gradients, as_plant(plant, problem), threads)
-
-    def run() -> dict[str, Any]:
-        return _core.evaluate(problem._core, vector, scenarios or "", *asked, notify)
-
-    # An environment stays on its own thread, and Ctrl-C raises within it.
-    evaluation = _evaluation(problem, vector, run_interruptibly(run) if plant is None else run())
+    evaluation = _evaluation(
+        problem, vector, _core.evaluate(problem._core, vector, scenarios or "", *asked, notify)
+    )
     warn(evaluation.warnings)
     return evaluation
 
@@ -196,11 +192,7 @@ def evaluate_batch(
             raise _core.InputError("there are no parameter sets to evaluate")
         sets = as_rows(vectors, "the parameter sets")
     black_box = as_plant(plant, problem)
-
-    def run() -> list[dict[str, Any]]:
-        return _core.evaluate_batch(problem._core, sets, scenarios or "", level, black_box, threads, notify)
-
-    found = run_interruptibly(run) if plant is None else run()
+    found = _core.evaluate_batch(problem._core, sets, scenarios or "", level, black_box, threads, notify)
     evaluations = [_evaluation(problem, vector, fields) for vector, fields in zip(sets, found, strict=True)]
     warn([f"row {row}: {text}" for row, one in enumerate(evaluations) for text in one.warnings])
     return evaluations

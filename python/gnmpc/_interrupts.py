@@ -1,13 +1,9 @@
-"""Ctrl-C during the library's long calls. Python only acts on a signal while it runs its own code."""
+"""Ctrl-C during training, which first finishes its iteration."""
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TypeVar
-
-Result = TypeVar("Result")
 
 
 @contextmanager
@@ -28,21 +24,3 @@ def deferred_interrupt() -> Iterator[threading.Event]:
         yield pressed
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def run_interruptibly(work: Callable[[], Result]) -> Result:
-    """Waits for `work` on another thread, so that Ctrl-C raises at once. The work then ends unobserved."""
-    outcome: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    worker = threading.Thread(target=run, name="gnmpc", daemon=True)
-    worker.start()
-    # A signal that the system hands to another thread does not end a wait.
-    while worker.is_alive():
-        worker.join(0.1)
-    return outcome.result()

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "gnmpc/interruption.hpp"
 #include "problem/text/spelling.hpp"
 #include "rollout/single_solves.hpp"
 #include "simulation/arguments.hpp"
@@ -56,6 +57,7 @@ Solution Controller::step(const std::vector<double>& state) {
         present, [](double reading) { return std::isnan(reading); }, 0);
     simulation::check_values(present, layout.measurements, "the measurements");
   }
+  const Interruptible never(nullptr);  // half a step would leave the observer ahead of the solver
   return contents_->solver.step(state, contents_->iteration_limit);
 }
 

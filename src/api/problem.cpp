@@ -7,6 +7,7 @@
 
 #include "black_box/through_model.hpp"
 #include "gnmpc/version.hpp"
+#include "platform/platform.hpp"
 #include "problem/parameters.hpp"
 #include "runs/files.hpp"
 #include "simulation/arguments.hpp"
@@ -53,26 +54,30 @@ std::shared_ptr<const Problem::Contents> build(const problem::Source& source,
       Problem::Contents{source, model, layout_of(*model), std::move(parameters), std::move(kernels)});
 }
 
+// No lock is held while it loads: a forked child would inherit that, and a waiting thread could not be
+// interrupted. The cache sees to it that only one thread compiles.
+template <class Load>
+std::shared_ptr<const runtime::Kernel> load_once(std::shared_ptr<const runtime::Kernel>& slot,
+                                                 const Load& load) {
+  if (const auto held = platform::hold_off_forks(); slot) return slot;
+  const auto loaded = std::make_shared<const runtime::Kernel>(load());
+  const auto held = platform::hold_off_forks();
+  if (!slot) slot = loaded;
+  return slot;
+}
+
 }  // namespace
 
 std::shared_ptr<const runtime::Kernel> simulation::Kernels::get(bool second_order, const Notify& notify) {
-  Slot& slot = slots_[second_order ? 1 : 0];
-  const std::scoped_lock lock(slot.mutex);
-  if (!slot.kernel) {
-    slot.kernel = std::make_shared<const runtime::Kernel>(
-        model_, runtime::KernelOptions{.second_order = second_order, .notify = notify});
-  }
-  return slot.kernel;
+  return load_once(slots_[second_order ? 1 : 0],
+                   [&] { return runtime::Kernel(model_, {.second_order = second_order, .notify = notify}); });
 }
 
 std::shared_ptr<const runtime::Kernel> simulation::Kernels::believed(const Notify& notify) {
-  const std::scoped_lock lock(believed_.mutex);
-  if (!believed_.kernel) {
-    believed_.kernel = std::make_shared<const runtime::Kernel>(
-        std::make_shared<const problem::Model>(black_box::believed_model(*model_)),
-        runtime::KernelOptions{.notify = notify});
-  }
-  return believed_.kernel;
+  return load_once(believed_, [&] {
+    return runtime::Kernel(std::make_shared<const problem::Model>(black_box::believed_model(*model_)),
+                           {.notify = notify});
+  });
 }
 
 Problem::Problem(std::shared_ptr<const Contents> contents) : contents_(std::move(contents)) {}

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "gnmpc/interruption.hpp"
 #include "rollout/open_loop.hpp"
 #include "simulation/arguments.hpp"
 #include "simulation/contents.hpp"
@@ -59,6 +60,7 @@ std::vector<double> Simulator::step(const Matrix& actions) {
                                  observations().rows, actions.rows));
   }
   simulation::check_rows(actions, contents_->problem.layout().inputs, "the actions");
+  const Interruptible never(nullptr);
   contents_->in_episode = false;
   std::vector<double> rewards = contents_->plants.step(actions);
   contents_->in_episode = true;

@@ -1,7 +1,6 @@
 #include "black_box/play.hpp"
 
 #include <fmt/core.h>
-#include <tbb/parallel_for.h>
 
 #include <algorithm>
 #include <cmath>
@@ -229,7 +228,7 @@ void each_pack(const Player& player, std::span<Record> records, const Work& work
   const auto width = static_cast<std::size_t>(player.kernel.lanes());
   std::vector<std::exception_ptr> errors((records.size() + width - 1) / width);
   rollout::run_on_threads(player.request.threads, [&] {
-    tbb::parallel_for(std::size_t{0}, errors.size(), [&](std::size_t pack) {
+    rollout::parallel_for(errors.size(), [&](std::size_t pack) {
       try {
         work(pack * width, records.subspan(pack * width, std::min(width, records.size() - pack * width)));
       } catch (const Error&) {

@@ -1,10 +1,9 @@
 #include "black_box/record.hpp"
 
-#include <tbb/parallel_for.h>
-
 #include <algorithm>
 
 #include "rollout/pack_runner.hpp"
+#include "rollout/threads.hpp"
 
 namespace gnmpc::black_box {
 
@@ -36,8 +35,7 @@ void Recorder::decide(std::size_t step) {
   if (packs_.size() == 1) {
     decide_in_pack(0, step);
   } else {
-    tbb::parallel_for(std::size_t{0}, packs_.size(),
-                      [&](std::size_t number) { decide_in_pack(number, step); });
+    rollout::parallel_for(packs_.size(), [&](std::size_t number) { decide_in_pack(number, step); });
   }
 }
 

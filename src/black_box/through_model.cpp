@@ -1,7 +1,6 @@
 #include "black_box/through_model.hpp"
 
 #include <fmt/core.h>
-#include <tbb/parallel_for.h>
 
 #include <algorithm>
 
@@ -103,7 +102,7 @@ rollout::Tally differentiate_pack(const runtime::Kernel& kernel, const runtime::
                                  .left_out = left_out.data(),
                                  .even_weight = request.even_weight};
   const runtime::AlignedMemory workspace(kernel.entries().rollout_bytes(&numbers.setup(), &call));
-  kernel.entries().rollout(&numbers.setup(), &call, workspace.get());
+  kernel.roll_out(numbers.setup(), call, workspace.get());
   rollout::Tally tally;
   derivatives.add_to(tally, pack, records.size());
   if (request.differentiates_requirements()) {
@@ -165,7 +164,7 @@ void differentiate_through_model(const runtime::Kernel& kernel, std::span<const 
   for (std::size_t begin = 0; begin < packs; begin += kPacksAtOnce) {
     std::vector<rollout::Tally> parts(std::min(kPacksAtOnce, packs - begin));
     rollout::run_on_threads(request.threads, [&] {
-      tbb::parallel_for(std::size_t{0}, parts.size(), [&](std::size_t part) {
+      rollout::parallel_for(parts.size(), [&](std::size_t part) {
         const std::size_t first = (begin + part) * width;
         parts[part] = differentiate_pack(kernel, numbers,
                                          records.subspan(first, std::min(width, records.size() - first)),

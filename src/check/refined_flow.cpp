@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "interruption/interruption.hpp"
+
 namespace gnmpc::checks {
 
 RefinedFlow::RefinedFlow(const runtime::Kernel& kernel, std::span<const double> parameters,
@@ -61,6 +63,7 @@ Matrix RefinedFlow::ends(int refinement) const {
                                      .signals = signals.data(),
                                      .draws = draws.data(),
                                      .next = next.data()};
+    interruption::check();
     kernel_.entries().integrate(&numbers_.setup(), &call, workspace.get());
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       for (std::size_t i = 0; i < values.columns; ++i) values(first + lane, i) = next(0, i, lane);

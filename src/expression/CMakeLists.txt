@@ -1,1 +1,1 @@
-gnmpc_part(expression)
+gnmpc_part(expression gnmpc_interruption)

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "expression/simplify.hpp"
+#include "interruption/interruption.hpp"
 
 namespace gnmpc::expression {
 namespace {
@@ -87,6 +88,7 @@ std::vector<Id> Graph::variables(std::span<const Id> roots) const {
 }
 
 Id Graph::intern(const Node& node) {
+  if (size() % 1024 == 0) interruption::check();
   if (slots_.size() <= 2 * nodes_.size()) {
     slots_.assign(std::bit_ceil(4 * nodes_.size() + 1), kNoNode);
     for (Id id = 0; id < size(); ++id) slot_for((*this)[id]) = id;

@@ -57,6 +57,7 @@ void Program::add_list_reader(const Graph& graph, Id id, const std::vector<Id>& 
 }
 
 std::span<const double> Program::run(Variables variables) {
+  pacer_.count(1 + loads_.size() + instructions_.size() + outputs_.size());
   for (const Load& load : loads_) slots_[load.target] = variables[load.group][load.index];
   for (const Instruction& instruction : instructions_) {
     const auto& [evaluate, target, operands] = instruction;

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "expression/graph.hpp"
+#include "interruption/interruption.hpp"
 
 namespace gnmpc::expression {
 
@@ -49,6 +50,7 @@ class Program {
   std::vector<std::size_t> output_slots_;
   std::vector<double> slots_;
   std::vector<double> outputs_;
+  interruption::Pacer pacer_;
 };
 
 }  // namespace gnmpc::expression

@@ -1,11 +1,10 @@
 #include "fit/predictor.hpp"
 
-#include <tbb/parallel_for.h>
-
 #include <algorithm>
 #include <array>
 #include <cmath>
 
+#include "interruption/interruption.hpp"
 #include "rollout/threads.hpp"
 
 namespace gnmpc::fitting {
@@ -235,6 +234,7 @@ void run_pack(const Subject& subject, std::span<Pass> passes) {
   for (std::size_t piece = 0; piece < data.pieces.size(); ++piece) {
     for (Filter* filter : alive) filter->start(piece);
     for (std::size_t step = data.pieces[piece].first; step < data.pieces[piece].end; ++step) {
+      interruption::check();
       for (Filter* filter : alive) filter->measure(step);
       std::erase_if(alive, [](const Filter* filter) { return !filter->is_alive(); });
       if (alive.empty()) return;
@@ -262,7 +262,7 @@ void run_passes(const Subject& subject, std::span<Pass> passes) {
     return;
   }
   rollout::run_on_threads(subject.threads, [&] {
-    tbb::parallel_for(std::size_t{0}, (passes.size() + width - 1) / width, [&](std::size_t pack) {
+    rollout::parallel_for((passes.size() + width - 1) / width, [&](std::size_t pack) {
       run_pack(subject, passes.subspan(pack * width, std::min(width, passes.size() - pack * width)));
     });
   });

@@ -48,6 +48,7 @@ struct Setup {
   const double* tables = nullptr;  // shared
   double tolerance = 0;            // of the action, in units; 0 for full accuracy
   unsigned revision = 0;           // changes with the constants
+  bool (*is_interrupted)() = nullptr;
 };
 
 // What a solve reports beside its action.

@@ -55,6 +55,8 @@ class FileLock {
 
 // ---- Processes
 
+int process_id();
+
 // For short work on shared data. A fork waits for it, so that no child inherits a lock that nobody will open.
 [[nodiscard]] std::unique_lock<std::mutex> hold_off_forks();
 

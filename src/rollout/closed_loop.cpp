@@ -1,9 +1,5 @@
 #include "rollout/closed_loop.hpp"
 
-#include <tbb/blocked_range.h>
-#include <tbb/enumerable_thread_specific.h>
-#include <tbb/parallel_reduce.h>
-
 #include <chrono>
 #include <stdexcept>
 
@@ -15,38 +11,17 @@
 namespace gnmpc::rollout {
 namespace {
 
-using Runners = tbb::enumerable_thread_specific<std::unique_ptr<PackRunner>>;
-
-// The body of tbb::parallel_reduce, which joins neighbouring ranges in order.
-struct Reduction {
-  Runners& runners;
-  const Request& request;
-  Tally tally;
-
-  Reduction(Runners& all, const Request& asked) : runners(all), request(asked) {}
-  Reduction(Reduction& other, tbb::split /*tag*/) : runners(other.runners), request(other.request) {}
-
-  [[nodiscard]] bool is_of_use() const {
-    return tally.fault.empty() && !request.gives_up_after(tally.counts.failed_solves);
-  }
-
-  void operator()(const tbb::blocked_range<std::int64_t>& packs) {
-    for (std::int64_t pack = packs.begin(); pack < packs.end() && is_of_use(); ++pack)
-      tally.append(runners.local()->run(pack));
-  }
-  void join(Reduction& later) { tally.append(std::move(later.tally)); }
-};
-
 Tally run_own_packs(const runtime::Kernel& kernel, std::span<const double> parameters,
                     const Request& request) {
   const runtime::Numbers numbers(kernel, parameters, request.tolerance);
-  Runners runners([&] { return std::make_unique<PackRunner>(kernel, numbers, request); });
+  PerThread<PackRunner> runners([&] { return std::make_unique<PackRunner>(kernel, numbers, request); });
   const std::int64_t packs = (request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
-  const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),
-                                             packs * (rank() + 1) / rank_count());
-  Reduction reduction(runners, request);
-  run_on_threads(request.threads, [&] { tbb::parallel_reduce(own, reduction, tbb::simple_partitioner()); });
-  return std::move(reduction.tally);
+  const auto add = [&](std::int64_t pack, Tally& tally) {
+    if (tally.fault.empty() && !request.gives_up_after(tally.counts.failed_solves))
+      tally.append(runners.local()->run(pack));
+  };
+  return sum_own_packs<Tally>(packs, request.threads, add,
+                              [](Tally& earlier, Tally& later) { earlier.append(std::move(later)); });
 }
 
 }  // namespace

@@ -1,8 +1,6 @@
 #include "rollout/open_loop.hpp"
 
 #include <fmt/core.h>
-#include <tbb/blocked_range.h>
-#include <tbb/parallel_for.h>
 
 #include <algorithm>
 #include <array>
@@ -71,8 +69,8 @@ std::vector<double> OpenLoop::step(const Matrix& actions) {
     advance(0, packs_.size(), actions);
   } else {
     run_on_threads(threads_, [&] {
-      tbb::parallel_for(tbb::blocked_range<std::size_t>(0, packs_.size(), kPacksPerTask),
-                        [&](const auto& packs) { advance(packs.begin(), packs.end(), actions); });
+      parallel_parts(packs_.size(), kPacksPerTask,
+                     [&](std::size_t first, std::size_t end) { advance(first, end, actions); });
     });
   }
 

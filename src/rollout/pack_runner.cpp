@@ -136,7 +136,7 @@ void PackRunner::run_lanes(std::span<const std::int64_t> episodes) {
   call_.lanes = static_cast<int>(episodes.size());
   for (std::size_t lane = 0; lane < episodes.size(); ++lane) draw(episodes[lane], lane);
   derivatives_.clear();
-  kernel_.entries().rollout(&numbers_.setup(), &call_, workspace_.get());
+  kernel_.roll_out(numbers_.setup(), call_, workspace_.get());
 }
 
 void PackRunner::add_lane(std::int64_t episode, std::size_t lane, Tally& tally) {

@@ -1,9 +1,5 @@
 #include "rollout/population.hpp"
 
-#include <tbb/blocked_range.h>
-#include <tbb/enumerable_thread_specific.h>
-#include <tbb/parallel_reduce.h>
-
 #include <algorithm>
 #include <chrono>
 #include <limits>
@@ -55,23 +51,11 @@ class MixedPackRunner {
   PackRunner runner_;
 };
 
-using MixedRunners = tbb::enumerable_thread_specific<std::unique_ptr<MixedPackRunner>>;
+using TalliesBySet = std::map<std::size_t, Tally>;
 
-// The body of tbb::parallel_reduce, which joins neighbouring ranges in order.
-struct ReductionBySet {
-  MixedRunners& runners;
-  std::map<std::size_t, Tally> tallies;
-
-  explicit ReductionBySet(MixedRunners& all) : runners(all) {}
-  ReductionBySet(ReductionBySet& other, tbb::split /*tag*/) : runners(other.runners) {}
-
-  void operator()(const tbb::blocked_range<std::int64_t>& packs) {
-    for (std::int64_t pack = packs.begin(); pack < packs.end(); ++pack) runners.local()->run(pack, tallies);
-  }
-  void join(ReductionBySet& later) {
-    for (auto& [set, tally] : later.tallies) tallies[set].append(std::move(tally));
-  }
-};
+void join_tallies(TalliesBySet& earlier, TalliesBySet& later) {
+  for (auto& [set, tally] : later) earlier[set].append(std::move(tally));
+}
 
 }  // namespace
 
@@ -84,18 +68,17 @@ std::vector<Evaluation> run_population(const runtime::Kernel& kernel,
                                        std::span<const std::vector<double>> sets, const Request& request) {
   require_equal_lanes(kernel.lanes());
   const auto began = std::chrono::steady_clock::now();
-  MixedRunners runners([&] { return std::make_unique<MixedPackRunner>(kernel, sets, request); });
+  PerThread<MixedPackRunner> runners(
+      [&] { return std::make_unique<MixedPackRunner>(kernel, sets, request); });
   const std::int64_t packs =
       (std::ssize(sets) * request.episodes.count + kernel.lanes() - 1) / kernel.lanes();
-  const tbb::blocked_range<std::int64_t> own(packs * rank() / rank_count(),
-                                             packs * (rank() + 1) / rank_count());
-  ReductionBySet reduction(runners);
-  run_on_threads(request.threads, [&] { tbb::parallel_reduce(own, reduction, tbb::simple_partitioner()); });
+  const auto add = [&](std::int64_t pack, TalliesBySet& sums) { runners.local()->run(pack, sums); };
+  auto tallies = sum_own_packs<TalliesBySet>(packs, request.threads, add, join_tallies);
 
   std::vector<Evaluation> evaluations;
   for (std::size_t set = 0; set < sets.size(); ++set) {
     try {
-      evaluations.push_back(summarise(kernel, request, join_ranks(std::move(reduction.tallies[set])), {}));
+      evaluations.push_back(summarise(kernel, request, join_ranks(std::move(tallies[set])), {}));
     } catch (const ComputationError& error) {
       evaluations.push_back(without_return(error.what()));
     }

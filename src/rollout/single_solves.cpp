@@ -1,8 +1,5 @@
 #include "rollout/single_solves.hpp"
 
-#include <tbb/blocked_range.h>
-#include <tbb/parallel_for.h>
-
 #include <algorithm>
 #include <cmath>
 #include <optional>
@@ -35,9 +32,9 @@ void add_observer(const runtime::Kernel& kernel, const ObserverPack& observer, S
 std::vector<Solution> solve_cold(const runtime::Kernel& kernel, const Queries& queries) {
   std::vector<Solution> solutions(queries.states.rows);
   const auto width = static_cast<std::size_t>(kernel.lanes());
-  const auto solve_packs = [&](const tbb::blocked_range<std::size_t>& packs) {
+  const auto solve_packs = [&](std::size_t first_pack, std::size_t end_pack) {
     SolvePack pack(kernel, row_of(queries.parameters, 0), queries.tolerance);
-    for (std::size_t first = packs.begin() * width; first < packs.end() * width; first += width) {
+    for (std::size_t first = first_pack * width; first < end_pack * width; first += width) {
       const std::size_t lanes = std::min(width, solutions.size() - first);
       for (std::size_t lane = 0; lane < lanes; ++lane) {
         if (queries.parameters.rows > 1) pack.set_parameters(lane, row_of(queries.parameters, first + lane));
@@ -50,10 +47,8 @@ std::vector<Solution> solve_cold(const runtime::Kernel& kernel, const Queries& q
       for (std::size_t lane = 0; lane < lanes; ++lane) solutions[first + lane] = pack.solution(lane);
     }
   };
-  run_on_threads(queries.threads, [&] {
-    tbb::parallel_for(tbb::blocked_range<std::size_t>(0, (solutions.size() + width - 1) / width),
-                      solve_packs);
-  });
+  run_on_threads(queries.threads,
+                 [&] { parallel_parts((solutions.size() + width - 1) / width, 1, solve_packs); });
   return solutions;
 }
 

@@ -85,7 +85,7 @@ void SolvePack::solve(std::size_t lanes, bool warm, int sensitivities, int itera
                                d2_state_.data(),
                                d2_parameters_.data(),
                                iteration_limit};
-  kernel_.entries().solve(&numbers_.setup(), &call, workspace_.get());
+  kernel_.solve(numbers_.setup(), call, workspace_.get());
 }
 
 Solution SolvePack::solution(std::size_t lane) const {

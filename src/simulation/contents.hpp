@@ -2,7 +2,6 @@
 
 #include <array>
 #include <memory>
-#include <mutex>
 #include <vector>
 
 #include "gnmpc/problem.hpp"
@@ -24,11 +23,7 @@ class Kernels {
   std::shared_ptr<const runtime::Kernel> believed(const Notify& notify);
 
  private:
-  // One lock each, so that compiling the second order does not hold up users of the first.
-  struct Slot {
-    std::mutex mutex;
-    std::shared_ptr<const runtime::Kernel> kernel;
-  };
+  using Slot = std::shared_ptr<const runtime::Kernel>;
 
   std::shared_ptr<const problem::Model> model_;
   std::array<Slot, 2> slots_;

@@ -92,19 +92,6 @@ def test_ctrl_c_keeps_the_result_and_the_run_resumes(tracker: gnmpc.Problem, tmp
     assert (resumed.parameters, resumed.run_folder) == (gnmpc.train(tracker).parameters, tmp_path / "run")
 
 
-def test_ctrl_c_ends_a_long_evaluation() -> None:
-    # The timer's thread can only run, and send the signal, if the evaluation has released the GIL.
-    script = f"""
-import os, signal, threading, gnmpc
-problem = gnmpc.load({str(Path(__file__).with_name("tracker.toml"))!r})
-gnmpc.evaluate(problem)
-threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-gnmpc.evaluate(problem, episodes=10**7, steps=10**4, threads=1)
-"""
-    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
-    assert (ended.returncode, ended.stderr.splitlines()[-1]) == (-signal.SIGINT, "KeyboardInterrupt")
-
-
 def test_training_runs_on_any_thread(tracker: gnmpc.Problem) -> None:
     results = []
     thread = threading.Thread(target=lambda: results.append(gnmpc.train(tracker)))

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernel/arena.hpp"
+#include "kernel/closed_loop/interrupt_watch.hpp"
 #include "kernel/closed_loop/observed_recursion.hpp"
 #include "kernel/closed_loop/output_feedback.hpp"
 
@@ -30,7 +31,7 @@ class ClosedLoop {
 
   void run() {
     for (int index = 0; index < kWidth<V>; ++index) set_lane(lane_numbers_, index, index);
-    if (call_.sensitivities == nullptr && of_reward()) run_forwards();
+    if (call_.sensitivities == nullptr && of_reward() && !run_forwards()) return;
     if (call_.derivatives > kReturnOnly) run_backwards();
   }
 
@@ -63,7 +64,8 @@ class ClosedLoop {
     return (static_cast<std::size_t>(steps_[index]) * size + i) * kLanes + index;
   }
 
-  void run_forwards() {
+  // False if it was interrupted.
+  bool run_forwards() {
     // Handing over costs a pass through all lanes, so it waits until enough of them gain from it.
     constexpr int kEighths = 5;
     constexpr int kEighthsWithDerivatives = 7;
@@ -71,7 +73,8 @@ class ClosedLoop {
     Mask<V> live = used_lanes();
     controller_->clear(call_.reuses_factors != 0);
     start_solves(live, Mask<V>{});
-    while (any(live)) {
+    for (InterruptWatch watch(setup_); any(live);) {
+      if (watch.says_stop()) return false;
       controller_->find_step();
       const Mask<V> ready = live && !controller_->running();
       const bool hand_over = 8 * count(ready) >= quorum * count(live);
@@ -82,6 +85,7 @@ class ClosedLoop {
       live = (live && !ready) || continuing;
       start_solves(continuing, continuing);
     }
+    return true;
   }
 
   [[gnu::noinline]] void start_solves(Mask<V> lanes, Mask<V> warm) {
@@ -160,7 +164,8 @@ class ClosedLoop {
     }
     Recursion& recursion = work_->recursion;
     recursion.clear(every_lane<V>());
-    for (int step = call_.steps - 1; step >= 0; --step) {
+    InterruptWatch watch(setup_);
+    for (int step = call_.steps - 1; step >= 0 && !watch.says_stop(); --step) {
       const double weight = call_.even_weight > 0 ? call_.even_weight : __builtin_pow(call_.discount, step);
       if (!any(running_at(step))) continue;
       form_q(step, second_order);

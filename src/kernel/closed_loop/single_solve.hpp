@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernel/arena.hpp"
+#include "kernel/closed_loop/interrupt_watch.hpp"
 #include "kernel/sensitivity/sensitivities.hpp"
 
 namespace gnmpc::kernel {
@@ -13,7 +14,9 @@ class SingleSolve {
   using M = typename Controller::Model;
 
   SingleSolve(Arena& arena, const Setup& setup)
-      : controller_(Controller::place(arena, setup, 0)), sensitivities_(arena.take<Sensitivities<M>>()) {}
+      : watch_(setup),
+        controller_(Controller::place(arena, setup, 0)),
+        sensitivities_(arena.take<Sensitivities<M>>()) {}
 
   void run(const SolveCall& call) {
     V numbers{};
@@ -23,6 +26,7 @@ class SingleSolve {
     controller_->start(lanes, call.warm != 0 ? lanes : Mask<V>{}, vectors(call.state), *vectors(call.time),
                        call.signals);
     for (int iteration = 1; any(controller_->running()); ++iteration) {
+      if (watch_.says_stop()) return;
       controller_->find_step();
       if (any(controller_->running())) controller_->take_step();
       if (iteration == call.iteration_limit) controller_->pause();
@@ -66,6 +70,7 @@ class SingleSolve {
     return singular;
   }
 
+  InterruptWatch watch_;
   Controller* controller_;
   Sensitivities<M>* sensitivities_;
 };

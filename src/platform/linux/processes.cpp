@@ -71,6 +71,8 @@ void kill_with_descendants(pid_t id) {
 
 }  // namespace
 
+int process_id() { return getpid(); }
+
 std::optional<std::filesystem::path> find_program(const std::string& name) {
   if (name.find('/') != std::string::npos) return is_program(name) ? std::optional(name) : std::nullopt;
   const char* path = std::getenv("PATH");

@@ -9,6 +9,7 @@
 #include <map>
 
 #include "gnmpc/error.hpp"
+#include "interruption/interruption.hpp"
 #include "problem/limits.hpp"
 #include "problem/text/decoding.hpp"
 #include "problem/text/spelling.hpp"
@@ -208,6 +209,7 @@ std::size_t TableReader::lines_left() const {
 }
 
 bool TableReader::next_row() {
+  interruption::check();
   while (next_row_of_any_width()) {
     if (std::ranges::all_of(cells_, &std::string_view::empty)) continue;
     require_no_extra_cells();

@@ -139,7 +139,7 @@ void RequirementMeter::add_derivatives(const PackOfSteps& steps, const runtime::
     again.gradient = derivatives.gradient.data();
     again.gauss_newton = derivatives.gauss_newton.data();
     again.terms = &step_terms;
-    if (any_weight) kernel.entries().rollout(&numbers.setup(), &again, workspace);
+    if (any_weight) kernel.roll_out(numbers.setup(), again, workspace);
     Tally own;
     derivatives.add_to(own, pack, lanes);
     if (tally.fault.empty()) tally.fault = own.fault;

@@ -13,6 +13,7 @@
 #include <thread>
 
 #include "gnmpc/error.hpp"
+#include "interruption/interruption.hpp"
 #include "platform/platform.hpp"
 #include "runtime/jit/cache_limit.hpp"
 
@@ -102,7 +103,10 @@ std::optional<fs::path> find_library(const fs::path& entry, const std::vector<Co
 class Workshop {
  public:
   explicit Workshop(const fs::path& entry) : lock_(entry.string() + ".lock") {
-    while (!lock_.try_lock()) std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    while (!lock_.try_lock()) {
+      interruption::check();
+      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    }
     folder_ = platform::unique_folder(entry.string() + ".");
   }
   ~Workshop() {

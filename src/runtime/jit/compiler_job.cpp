@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "gnmpc/error.hpp"
+#include "interruption/interruption.hpp"
 #include "platform/platform.hpp"
 
 namespace gnmpc::runtime {
@@ -54,7 +55,9 @@ std::optional<std::string> run_together(const std::vector<CompilerJob>& jobs) {
     }
   }
   for (const CompilerJob& job : jobs) {
-    while (!processes.front().ending()) std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    while (!processes.front().ending() && !interruption::is_requested())
+      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    interruption::check();
     const auto [succeeded, signal] = *processes.front().ending();
     if (!signal.empty())
       throw ComputationError(fmt::format("the C++ compiler '{}' was stopped: {}", job.command[0], signal));

@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "gnmpc/error.hpp"
+#include "interruption/interruption.hpp"
 #include "platform/platform.hpp"
 #include "runtime/adaptive/event_driven.hpp"
 #include "runtime/jit/cache.hpp"
@@ -57,6 +58,16 @@ Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions&
   entries_ = std::static_pointer_cast<const kernel::Entries>(symbol.address);
 }
 
+void Kernel::solve(const kernel::Setup& setup, const kernel::SolveCall& call, void* workspace) const {
+  entries_->solve(&setup, &call, workspace);
+  interruption::check();
+}
+
+void Kernel::roll_out(const kernel::Setup& setup, const kernel::RolloutCall& call, void* workspace) const {
+  entries_->rollout(&setup, &call, workspace);
+  interruption::check();
+}
+
 Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters, std::optional<double> tolerance)
     : kernel_(kernel),
       constant_program_(kernel.generated().constants),
@@ -72,6 +83,7 @@ Numbers::Numbers(const Kernel& kernel, std::span<const double> parameters, std::
             scales_.input_min.data(),   scales_.input_max.data(),
             scales_.plant_scale.data(), model.mpc ? model.mpc->max_iterations : 0};
   setup_.integrate_adaptively = adaptive::integrate;
+  setup_.is_interrupted = interruption::is_requested;
   setup_.tables = kernel.generated().tables.data();
   setup_.tolerance = tolerance.value_or(model.tolerance());
   set_parameters(0, static_cast<std::size_t>(kernel.lanes()), parameters);

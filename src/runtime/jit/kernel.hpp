@@ -31,6 +31,9 @@ class Kernel {
   [[nodiscard]] bool second_order() const { return second_order_; }
   [[nodiscard]] const GeneratedModel& generated() const { return generated_; }
   [[nodiscard]] const kernel::Entries& entries() const { return *entries_; }
+  // These two entries may take long, and so throw Interrupted.
+  void solve(const kernel::Setup& setup, const kernel::SolveCall& call, void* workspace) const;
+  void roll_out(const kernel::Setup& setup, const kernel::RolloutCall& call, void* workspace) const;
 
  private:
   std::shared_ptr<const problem::Model> model_;

@@ -1,0 +1,1 @@
+gnmpc_part(interruption)
