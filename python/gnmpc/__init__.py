@@ -15,6 +15,7 @@ from gnmpc._core import ComputationError, Error, InputError
 from gnmpc._evaluate import Evaluation, FailedSolve, evaluate, evaluate_batch
 from gnmpc._files import export_controller, report
 from gnmpc._fit import FitResult, fit
+from gnmpc._frames.signals import TimeSeries
 from gnmpc._parameters import Parameters
 from gnmpc._problem import Layout, Problem, Variable, example, examples, load, loads
 from gnmpc._requirements import JudgedRequirement
@@ -44,6 +45,7 @@ __all__ = [
     "Problem",
     "Solution",
     "Solutions",
+    "TimeSeries",
     "Tradeoff",
     "TradeoffPoint",
     "TrainingInterrupted",

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from gnmpc import _core
 from gnmpc._arrays import Array, as_vector
+from gnmpc._frames.signal_settings import FrameSignals
+from gnmpc._frames.signals import Signals, frame_signals
 from gnmpc._notebook import html_paragraphs, html_table
 from gnmpc._parameters import Parameters
 from gnmpc._settings import Settings, as_assignments
@@ -61,6 +63,7 @@ class Problem:
         if not isinstance(core, _core.Problem):
             raise TypeError("to get a Problem, call gnmpc.load(path) or gnmpc.loads(text)")
         self._core = core
+        self._frame_signals = FrameSignals()
         fields = core.layout()
         self._shapes = {name: tuple(shape) for name, shape in fields.pop("parameter_shapes").items()}
         for kind in ("states", "inputs", "parameters", "measurements"):
@@ -76,8 +79,8 @@ class Problem:
 
     @property
     def notes(self) -> list[str]:
-        """What was done to read the signals' files, such as sorting and resampling."""
-        return self._core.notes()
+        """What was done to read the signals' files and data frames, such as sorting and resampling."""
+        return self._core.notes() + self._frame_signals.notes
 
     @property
     def layout(self) -> Layout:
@@ -96,11 +99,20 @@ class Problem:
 
     def with_settings(self, settings: Settings) -> "Problem":
         """This problem with other values for some keys: {"mpc.horizon": 30}, or ["mpc.horizon=30"]."""
-        return Problem(self._core.with_settings(as_assignments(settings)))
+        return _derived(*self._frame_signals.after_settings(self._core, as_assignments(settings)))
+
+    def with_signals(self, signals: Signals) -> "Problem":
+        """This problem with some signals replaced by pandas data, which are read as a file's would be.
+
+        Args:
+            signals: A data frame whose columns are named like the signals, or a Series that is. Or by name, a
+                Series for each, or a data frame for a vector. A `TimeSeries` adds options to any of these.
+        """
+        return _derived(*self._frame_signals.with_more(self._core, frame_signals(signals)))
 
     def with_parameters(self, parameters: ParametersLike) -> "Problem":
         """This problem with these values in [parameters]."""
-        return Problem(self._core.with_parameters(self._vector(parameters)))
+        return _derived(self._core.with_parameters(self._vector(parameters)), self._frame_signals)
 
     def to_toml(self) -> str:
         """The text of one self-contained problem file."""
@@ -162,6 +174,12 @@ class Problem:
         return html_paragraphs([f"{self.name}: {controller}"]) + html_table(
             ["name", "kind", "value", "min", "max", "unit"], rows
         )
+
+
+def _derived(core: _core.Problem, frame_signals: FrameSignals) -> Problem:
+    problem = Problem(core)
+    problem._frame_signals = frame_signals
+    return problem
 
 
 def load(path: FilePath, settings: Settings = ()) -> Problem:

@@ -43,6 +43,12 @@ def test_the_manual_runs() -> None:
     }
 
 
+def test_the_guide_to_data_frames_runs() -> None:
+    names = run(blocks_of("docs/guides/data-frames.md"))
+    assert "filled 1 missing value" in names["winter"].notes[-1]
+    assert gnmpc.load("winter.toml").to_toml() == names["winter"].to_toml()
+
+
 @pytest.mark.torch
 def test_the_manuals_network_learns() -> None:
     first, *others = blocks_of("docs/guides/python.md")
