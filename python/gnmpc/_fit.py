@@ -1,6 +1,5 @@
 """Fitting the plant's numbers to logs."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from gnmpc import _core
-from gnmpc._console import notify, warn
+from gnmpc._console import warn
 from gnmpc._frames import results
+from gnmpc._frames.logs import as_list, log_files
 from gnmpc._problem import FilePath, Problem
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class FitResult:
 
 def fit(
     problem: Problem,
-    logs: FilePath | Sequence[FilePath],
+    logs: "FilePath | DataFrame | Sequence[FilePath | DataFrame]",
     *,
     out: FilePath | None = None,
     overwrite: bool = False,
@@ -58,13 +58,14 @@ def fit(
     """Estimates the numbers of [fit] from logs of the plant.
 
     Args:
-        logs: One or several tables of the inputs and the readings, as [log] describes them.
+        logs: One or several files or data frames of the inputs and the readings, as [log] describes them.
         out: The fitted problem file. Its page gets the same name with .html. None: nothing is written.
         overwrite: Replace a file there that no fit wrote.
         threads: 0 uses every core. The result does not depend on it.
     """
-    paths = [logs] if isinstance(logs, str | os.PathLike) else list(logs)
-    fields = _core.fit(problem._core, paths, out or "", overwrite, threads, notify)
+    with log_files(problem, as_list(logs)) as files:
+        fields = _core.fit(files.problem._core, files.paths, out or "", overwrite, threads, files.notify)
+    files.restore_fields(fields, [Path(out), Path(fields["report"])] if out else [])
     blocks = fields.pop("blocks")
     for key in ("values", "standard_errors"):
         flat = fields[key]
@@ -72,7 +73,7 @@ def fit(
             name: np.reshape(flat[offset : offset + size], shape) if shape else flat[offset]
             for name, shape, offset, size in blocks
         }
-    fields["problem"] = Problem(fields["problem"])
+    fields["problem"] = files.restored(fields["problem"])
     fields["report"] = Path(fields["report"]) if fields["report"] else None
     warn(fields["warnings"])
     return FitResult(**fields)

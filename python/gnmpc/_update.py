@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from gnmpc import _core
-from gnmpc._console import notify, warn
+from gnmpc._console import warn
 from gnmpc._frames import results
+from gnmpc._frames.logs import log_files
 from gnmpc._parameters import Parameters
 from gnmpc._problem import FilePath, ParametersLike, Problem
 from gnmpc._requirements import JudgedRequirement, by_name
@@ -16,6 +17,9 @@ from gnmpc._train import HistoryRow, history_row
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+# Those of a run folder that repeat the problem or the warnings.
+FILES_WITH_TEXT = ("problem.toml", "report.json", "report.html")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,7 @@ class UpdateResult:
 
 def update(
     problem: Problem,
-    log: FilePath,
+    log: "FilePath | DataFrame",
     parameters: ParametersLike = None,
     *,
     out: FilePath | None = None,
@@ -65,7 +69,7 @@ def update(
     """One step of the problem's method, from episodes that the controller ran on the real plant.
 
     Args:
-        log: A table of the inputs and the readings, as [log] describes it.
+        log: A file or a data frame of the inputs and the readings, as [log] describes it.
         parameters: Those that ran. None: the last proposal in `out`, or at first the problem's own.
         out: The run folder, which keeps the optimiser's state between logs. None: nothing is kept.
         overwrite: Start afresh in `out`.
@@ -74,7 +78,10 @@ def update(
     """
     problem = problem._with_training(training)
     logged = np.empty(0) if parameters is None else problem._vector(parameters)
-    fields = _core.update(problem._core, log, logged, out or "", overwrite, threads, notify)
+    with log_files(problem, [log]) as files:
+        asked = (logged, out or "", overwrite, threads, files.notify)
+        fields = _core.update(files.problem._core, files.paths[0], *asked)
+    files.restore_fields(fields, [Path(out) / name for name in FILES_WITH_TEXT] if out else [])
     for key in ("parameters", "logged_parameters"):
         fields[key] = problem._named(fields[key])
     fields["history"] = [history_row(problem, row) for row in fields["history"]]
