@@ -7,6 +7,7 @@ from gnmpc import _core
 from gnmpc._console import notify
 from gnmpc._evaluate import FailedSolve
 from gnmpc._frames import results
+from gnmpc._frames.arguments import takes_scenario_frames
 from gnmpc._notebook import html_paragraphs, html_table
 from gnmpc._problem import FilePath, Layout, ParametersLike, Problem
 
@@ -58,11 +59,12 @@ class CheckResult:
         return (html_table(["", "finding", "remedy"], rows) if rows else "") + html_paragraphs(self.passed)
 
 
+@takes_scenario_frames
 def check(
     problem: Problem,
     parameters: ParametersLike = None,
     *,
-    scenarios: FilePath | None = None,
+    scenarios: "FilePath | DataFrame | None" = None,
     threads: int = 0,
     **training: Any,
 ) -> CheckResult:

@@ -11,6 +11,8 @@ from gnmpc import _core, _plots
 from gnmpc._arrays import Array, as_rows
 from gnmpc._console import notify, warn
 from gnmpc._frames import results
+from gnmpc._frames.arguments import parameter_rows, takes_scenario_frames
+from gnmpc._frames.cells import is_frame
 from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_table
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
@@ -128,11 +130,12 @@ class Evaluation:
         return page + html_paragraphs(self.warnings) + _plots.html_image(self._draw, "the closed loop")
 
 
+@takes_scenario_frames
 def evaluate(
     problem: Problem,
     parameters: ParametersLike = None,
     *,
-    scenarios: FilePath | None = None,
+    scenarios: "FilePath | DataFrame | None" = None,
     derivatives: Literal["gradient", "gauss-newton", "newton"] | None = None,
     trajectories: bool = False,
     episode_gradients: bool = False,
@@ -144,7 +147,7 @@ def evaluate(
 
     Args:
         parameters: By name, as a vector or as the path of a parameters.toml. None: the problem's own.
-        scenarios: A scenario file. None: the episodes are drawn as [training] says.
+        scenarios: A scenario file, or a data frame like one. None: the episodes are drawn as [training] says.
         derivatives: What to compute beside the returns. Each level includes the ones before it.
         trajectories: Keep every step of every episode.
         episode_gradients: Keep each episode's own gradient.
@@ -163,11 +166,12 @@ def evaluate(
     return evaluation
 
 
+@takes_scenario_frames
 def evaluate_batch(
     problem: Problem,
-    parameter_sets: FilePath | Iterable[ParametersLike],
+    parameter_sets: "FilePath | DataFrame | Iterable[ParametersLike]",
     *,
-    scenarios: FilePath | None = None,
+    scenarios: "FilePath | DataFrame | None" = None,
     derivatives: Literal["gradient", "gauss-newton", "newton"] | None = None,
     plant: "Environment | None" = None,
     threads: int = 0,
@@ -180,12 +184,14 @@ def evaluate_batch(
 
     Args:
         parameter_sets: A matrix with a set in each row, a list of what `evaluate` takes as `parameters`, or
-            the path of a CSV table whose header names parameters.
+            a data frame or the path of a CSV table whose columns name parameters.
     """
     level = _level(derivatives)
     problem = problem._with_training(training)
     if isinstance(parameter_sets, str | os.PathLike):
         sets = problem._core.read_parameter_sets(parameter_sets)
+    elif is_frame(parameter_sets):
+        sets = parameter_rows(parameter_sets, problem._core, problem.parameters)
     else:
         vectors = [problem._vector(parameters) for parameters in parameter_sets]
         if not vectors:

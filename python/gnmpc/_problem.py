@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gnmpc import _core
 from gnmpc._arrays import Array, as_vector
+from gnmpc._frames.arguments import labelled_parameters
 from gnmpc._frames.signal_settings import FrameSignals
 from gnmpc._frames.signals import Signals, frame_signals
 from gnmpc._notebook import html_paragraphs, html_table
@@ -136,6 +137,8 @@ class Problem:
             return self._core.read_parameters(parameters)
         if isinstance(parameters, Mapping):
             return self.parameters.replace(parameters).vector
+        if (labelled := labelled_parameters(parameters, lambda: self.parameters)) is not None:
+            return labelled
         vector = as_vector(parameters, "the parameters")
         # The library would read an empty vector as "the problem's own".
         if vector.size == 0 and self._shapes:

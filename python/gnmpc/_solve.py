@@ -12,6 +12,7 @@ from gnmpc import _core
 from gnmpc._arrays import Array, as_array, as_rows, as_vector, as_whole_number
 from gnmpc._console import notify, warn
 from gnmpc._frames import results
+from gnmpc._frames.arguments import in_order
 from gnmpc._problem import ParametersLike, Problem
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ def solve(
     `state` is in the order of `problem.layout.states`. `step` is the clock of time() and the signals.
     `sensitivities=1` adds the action's derivatives, and 2 its second derivatives as well.
     """
-    vector = as_vector(state, "the state")
+    vector = as_vector(in_order(state, problem.layout.states), "the state")
     step = as_whole_number(step, "the step")
     return _pick(
         _core.solve(problem._core, vector, problem._vector(parameters), step, sensitivities, notify), 0
@@ -123,7 +124,7 @@ def solve_batch(
     `parameters` may be a matrix with a row per state, and `step` a number per state.
     `threads=0` uses every core.
     """
-    rows = as_rows(states, "the states")
+    rows = as_rows(in_order(states, problem.layout.states), "the states")
     steps = [as_whole_number(number, "the step") for number in np.ravel(step).tolist()]
     if not steps and len(rows):
         raise _core.InputError("there are no steps: give one for each state, or one for all")
@@ -135,7 +136,7 @@ def solve_batch(
 
 def _parameter_rows(problem: Problem, parameters: ParametersLike) -> Array:
     if parameters is not None and not isinstance(parameters, Mapping | str | os.PathLike):
-        array = as_array(parameters, "the parameters")
+        array = as_array(in_order(parameters, problem.layout.parameters), "the parameters")
         if array.ndim == 2:
             return array
     return problem._vector(parameters)[np.newaxis]

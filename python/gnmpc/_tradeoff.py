@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from gnmpc import _core
 from gnmpc._console import notify, warn
 from gnmpc._frames import results
+from gnmpc._frames.arguments import takes_scenario_frames
 from gnmpc._interrupts import deferred_interrupt
 from gnmpc._parameters import Parameters
 from gnmpc._plant import Environment, as_plant
@@ -56,13 +57,14 @@ class Tradeoff:
         return self.summary
 
 
+@takes_scenario_frames
 def tradeoff(
     problem: Problem,
     requirement: str | None = None,
     limits: Sequence[float] | None = None,
     *,
     parameters: ParametersLike = None,
-    scenarios: FilePath | None = None,
+    scenarios: "FilePath | DataFrame | None" = None,
     plant: "Environment | None" = None,
     out: FilePath | None = None,
     resume: bool = False,

@@ -9,6 +9,7 @@ from gnmpc import _core, _plots
 from gnmpc._console import ProgressBar, is_watched, notify, warn
 from gnmpc._evaluate import FailedSolve
 from gnmpc._frames import results
+from gnmpc._frames.arguments import takes_scenario_frames
 from gnmpc._interrupts import deferred_interrupt
 from gnmpc._notebook import RESULT_DIGITS, html_paragraphs, html_summary, html_table
 from gnmpc._parameters import Parameters
@@ -141,11 +142,12 @@ class TrainingInterrupted(KeyboardInterrupt):
         return f"stopped after iteration {self.result.history[-1].iteration}; see this exception's `result`"
 
 
+@takes_scenario_frames
 def train(
     problem: Problem,
     parameters: ParametersLike | Sequence[str] = None,
     *,
-    scenarios: FilePath | None = None,
+    scenarios: "FilePath | DataFrame | None" = None,
     plant: "Environment | None" = None,
     out: FilePath | None = None,
     resume: bool = False,
@@ -162,7 +164,7 @@ def train(
     Args:
         parameters: Where to start: by name, as a vector or as the path of a parameters.toml. A list of
             names is the key of [training] instead: only those are trained.
-        scenarios: A scenario file. None: the episodes are drawn as [training] says.
+        scenarios: A scenario file, or a data frame like one. None: the episodes are drawn as [training] says.
         plant: A Gymnasium environment, or a vector of them, to learn on in place of the problem's plant.
         out: The run folder. None: nothing is written.
         resume: Go on from the checkpoint in `out`.
