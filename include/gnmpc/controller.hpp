@@ -53,6 +53,12 @@ class Controller {
   // the last held. No values bring the problem's own back.
   void set_signal(const std::string& name, const std::vector<double>& values);
 
+  // Bytes from which another controller of the same problem and options goes on as this one would. With
+  // another version of gnmpc or another vector width, its next solve starts cold, and with an observer it is
+  // an InputError unless the snapshot was taken before the first step.
+  [[nodiscard]] std::string snapshot() const;
+  void restore(const std::string& snapshot);
+
  private:
   struct Contents;
   std::unique_ptr<Contents> contents_;

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "gnmpc/problem.hpp"
@@ -53,6 +54,10 @@ class Simulator {
   [[nodiscard]] std::vector<double> start_times() const;
   // The length of an episode, from [training] or the scenarios. The plants can be stepped beyond it.
   [[nodiscard]] int episode_steps() const;
+
+  // Bytes from which another simulator of the same problem and options goes on as this one would.
+  [[nodiscard]] std::string snapshot() const;
+  void restore(const std::string& snapshot);
 
  private:
   struct Contents;

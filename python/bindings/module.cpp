@@ -34,6 +34,15 @@ class Guarded {
     });
   }
 
+  nb::bytes snapshot() {
+    const std::string bytes = use([](Object& own) { return own.snapshot(); });
+    return nb::bytes(bytes.data(), bytes.size());
+  }
+  void restore(const nb::bytes& snapshot) {
+    const std::string bytes(snapshot.c_str(), snapshot.size());
+    use([&](Object& own) { own.restore(bytes); });
+  }
+
  private:
   std::mutex mutex_;
   Object object_;
@@ -276,6 +285,9 @@ void bind_solves(nb::module_& module) {
              const std::vector<double> values = to_vector(input);
              self.guarded.use([&](Controller& own) { own.set_applied_input(values); });
            })
+      .def("snapshot", [](BoundController& self) { return self.guarded.snapshot(); })
+      .def("restore",
+           [](BoundController& self, const nb::bytes& snapshot) { self.guarded.restore(snapshot); })
       .def("estimate",
            [](BoundController& self) {
              return to_array(self.guarded.use([](Controller& own) { return own.estimate(); }));
@@ -307,6 +319,8 @@ void bind_simulator(nb::module_& module) {
            [](Bound& self, int plant, std::int64_t episode) {
              self.use([&](Simulator& own) { own.restart(plant, episode); });
            })
+      .def("snapshot", &Bound::snapshot)
+      .def("restore", &Bound::restore)
       .def("ended", [](Bound& self) { return self.use([](Simulator& own) { return own.ended(); }); })
       .def("observations",
            [](Bound& self) { return to_array(self.use([](Simulator& own) { return own.observations(); })); })

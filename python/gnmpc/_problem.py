@@ -154,6 +154,9 @@ class Problem:
     def __reduce__(self) -> tuple[Any, ...]:
         return loads, (self.to_toml(), self.name)
 
+    def __deepcopy__(self, _: object) -> "Problem":
+        return self  # it cannot change
+
     def __repr__(self) -> str:
         layout = self.layout
         sizes = f"states={len(layout.states)} inputs={len(layout.inputs)} parameters={len(layout.parameters)}"

@@ -151,6 +151,8 @@ class Controller:
 
     With an observer it takes `problem.layout.measurements` in place of the state, with NaN for a missing
     reading, and remembers prev(u) itself.
+
+    A copy, or a pickled controller, goes on from where this one stands.
     """
 
     def __init__(
@@ -162,13 +164,21 @@ class Controller:
         iteration_limit: int = 0,
     ) -> None:
         self.problem = problem
-        self._core = _core.Controller(
-            problem._core, problem._vector(parameters), sensitivities, iteration_limit, notify
-        )
+        self._options = sensitivities, iteration_limit
+        self._given = problem.layout.measurements or problem.layout.states
+        self._core = _core.Controller(problem._core, problem._vector(parameters), *self._options, notify)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_core": self._core.snapshot()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._core = _core.Controller(self.problem._core, np.empty(0), *self._options, notify)
+        self._core.restore(state["_core"])
 
     def __call__(self, state: ArrayLike) -> Array:
         """The action. A failed solve gives the fallback action and a `ClosedLoopWarning`."""
-        stacked = self._core.step(as_vector(state, "the state"))
+        stacked = self._core.step(as_vector(in_order(state, self._given), "the state"))
         if stacked["status"] != ["solved"]:
             warn([f"the solve failed ({stacked['status'][0]}): {stacked['message'][0]}"])
         action: Array = stacked["action"][0]
@@ -176,7 +186,7 @@ class Controller:
 
     def step(self, state: ArrayLike) -> Solution:
         """Like a call, but gives the whole solution and never warns."""
-        return _pick(self._core.step(as_vector(state, "the state")), 0)
+        return _pick(self._core.step(as_vector(in_order(state, self._given), "the state")), 0)
 
     def set_applied_input(self, applied: ArrayLike) -> None:
         """With an observer: what the plant got in place of the last action, or had before the first step."""

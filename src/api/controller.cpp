@@ -5,13 +5,25 @@
 #include <algorithm>
 #include <cmath>
 
+#include "api/snapshot.hpp"
 #include "gnmpc/interruption.hpp"
 #include "problem/text/spelling.hpp"
 #include "rollout/single_solves.hpp"
 #include "simulation/arguments.hpp"
 #include "simulation/contents.hpp"
 
+// As CBOR's byte strings, which are far quicker than its lists of numbers.
+template <>
+struct nlohmann::adl_serializer<std::vector<std::uint8_t>> {
+  static void to_json(json& to, const std::vector<std::uint8_t>& bytes) { to = json::binary(bytes); }
+  static void from_json(const json& from, std::vector<std::uint8_t>& bytes) { bytes = from.get_binary(); }
+};
+
 namespace gnmpc {
+namespace rollout {
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SolverMemory, step, start_time, forecasts, parameters, applied, estimate,
+                                   solver, observer, edition, identity, lanes)
+}
 namespace {
 
 void require_observer(const Problem& problem, std::string_view remedy) {
@@ -70,6 +82,13 @@ void Controller::set_applied_input(const std::vector<double>& input) {
 std::vector<double> Controller::estimate() const {
   require_observer(contents_->problem, "add [measurements] to get an estimate");
   return contents_->solver.estimate();
+}
+
+std::string Controller::snapshot() const { return snapshot::write("controller", contents_->solver.memory()); }
+
+void Controller::restore(const std::string& snapshot) {
+  const Interruptible never(nullptr);
+  contents_->solver.recall(snapshot::read<rollout::SolverMemory>("controller", snapshot));
 }
 
 void Controller::reset() { contents_->solver.reset(); }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "api/snapshot.hpp"
 #include "gnmpc/interruption.hpp"
 #include "rollout/open_loop.hpp"
 #include "simulation/arguments.hpp"
@@ -11,6 +12,9 @@
 #include "simulation/request.hpp"
 
 namespace gnmpc {
+namespace rollout {
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PlantMemory, episode, step, ended, state)
+}
 namespace {
 
 void check_episode(std::int64_t episode) {
@@ -74,6 +78,23 @@ void Simulator::restart(int plant, std::int64_t episode) {
   check_episode(episode);
   contents_->in_episode = false;
   contents_->plants.restart(static_cast<std::size_t>(plant), episode);
+  contents_->in_episode = true;
+}
+
+// Outside an episode it has no plants.
+std::string Simulator::snapshot() const {
+  const rollout::OpenLoop& plants = contents_->plants;
+  return snapshot::write(
+      "simulator", std::pair(plants.seed(),
+                             contents_->in_episode ? plants.memory() : std::vector<rollout::PlantMemory>{}));
+}
+
+void Simulator::restore(const std::string& snapshot) {
+  const auto [seed, plants] =
+      snapshot::read<std::pair<std::uint64_t, std::vector<rollout::PlantMemory>>>("simulator", snapshot);
+  contents_->in_episode = false;
+  if (plants.empty()) return;
+  contents_->plants.recall(seed, plants);
   contents_->in_episode = true;
 }
 

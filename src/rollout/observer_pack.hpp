@@ -23,6 +23,8 @@ class ObserverPack {
 
   // The controller's states.
   [[nodiscard]] std::vector<double> state(std::size_t lane) const { return state_.matrix(lane); }
+  // All that the next step takes over.
+  [[nodiscard]] std::span<std::uint8_t> workspace() const { return workspace_.bytes(); }
   // A kernel::ObserverFault.
   [[nodiscard]] int fault(std::size_t lane) const { return static_cast<int>(fault_(0, 0, lane)); }
   // A, C, K and y - h(x̂⁻). The last three are 0 where a reading is missing.

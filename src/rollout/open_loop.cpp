@@ -48,11 +48,14 @@ OpenLoop::OpenLoop(std::shared_ptr<const runtime::Kernel> kernel, std::span<cons
   }
 }
 
+void OpenLoop::set_seed(std::uint64_t seed) {
+  if (seed == episodes_.seed) return;
+  episodes_.seed = seed;
+  std::ranges::fill(drawers_, EpisodeDrawer(kernel_->model(), episodes_));
+}
+
 void OpenLoop::reset(std::uint64_t seed, std::int64_t first_episode) {
-  if (seed != episodes_.seed) {
-    episodes_.seed = seed;
-    std::ranges::fill(drawers_, EpisodeDrawer(kernel_->model(), episodes_));
-  }
+  set_seed(seed);
   for (std::size_t plant = 0; plant < drawers_.size(); ++plant)
     start(plant, first_episode + static_cast<std::int64_t>(plant));
   require_finite_states();
@@ -95,6 +98,41 @@ void OpenLoop::start(std::size_t plant, std::int64_t episode) {
   ended_[plant] = false;
   tabulate_signals(plant);
   observe(plant);
+}
+
+// To the state in row 1 of its pack.
+void OpenLoop::move_on(std::size_t plant) {
+  ++clocks_[plant].step;
+  std::vector<double>& rows = clocks_[plant].signals;
+  rows.erase(rows.begin(), rows.begin() + std::ssize(kernel_->model().signals));
+  observe(plant);
+}
+
+std::vector<PlantMemory> OpenLoop::memory() const {
+  std::vector<PlantMemory> plants;
+  for (std::size_t plant = 0; plant < clocks_.size(); ++plant) {
+    std::vector<double> state = packs_[plant / lanes_].states.matrix(plant % lanes_);
+    state.resize(state_order_.size());
+    plants.push_back({clocks_[plant].episode, clocks_[plant].step, ended_[plant], std::move(state)});
+  }
+  return plants;
+}
+
+void OpenLoop::recall(std::uint64_t seed, const std::vector<PlantMemory>& plants) {
+  if (plants.size() != clocks_.size() || plants.front().state.size() != state_order_.size())
+    throw InputError("the snapshot is of a simulator for another problem, or with another number of plants");
+  set_seed(seed);
+  for (std::size_t plant = 0; plant < plants.size(); ++plant) {
+    const PlantMemory& memory = plants[plant];
+    start(plant, memory.episode);
+    if (memory.step == 0) continue;
+    for (std::size_t place = 0; place < memory.state.size(); ++place)
+      packs_[plant / lanes_].states(1, place, plant % lanes_) = memory.state[place];
+    clocks_[plant].step = memory.step - 1;
+    tabulate_signals(plant);
+    move_on(plant);
+    ended_[plant] = memory.ended;
+  }
 }
 
 std::vector<double> OpenLoop::start_times() const {
@@ -194,11 +232,7 @@ void OpenLoop::advance(std::size_t first_pack, std::size_t end_pack, const Matri
                                    .start_times = start_times.data()};
     kernel_->entries().plant_step(&numbers_->setup(), &call, times.data(), signals.data(), workspace.get());
     for (std::size_t plant = first; plant < first + lanes; ++plant) {
-      if (ended_[plant]) continue;
-      ++clocks_[plant].step;
-      std::vector<double>& rows = clocks_[plant].signals;
-      rows.erase(rows.begin(), rows.begin() + std::ssize(model.signals));
-      observe(plant);
+      if (!ended_[plant]) move_on(plant);
     }
   }
 }

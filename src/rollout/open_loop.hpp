@@ -11,6 +11,14 @@
 
 namespace gnmpc::rollout {
 
+// Where a plant stands in its episode. The draws follow from that and the seed.
+struct PlantMemory {
+  std::int64_t episode = 0;
+  int step = 0;
+  bool ended = false;
+  std::vector<double> state;
+};
+
 // Copies of the plant that take their actions from outside, one in each lane. They
 // meet the draws that the closed loop meets in the same episodes.
 class OpenLoop {
@@ -33,6 +41,11 @@ class OpenLoop {
   // Starts that episode in one plant alone, so that it is at another step than the rest.
   void restart(std::size_t plant, std::int64_t episode);
 
+  [[nodiscard]] std::uint64_t seed() const { return episodes_.seed; }
+  [[nodiscard]] std::vector<PlantMemory> memory() const;
+  // Throws InputError if the sizes differ.
+  void recall(std::uint64_t seed, const std::vector<PlantMemory>& plants);
+
  private:
   struct Pack {
     runtime::LaneArray draws, noise, states, actions, rewards, ended, fault;
@@ -46,6 +59,8 @@ class OpenLoop {
   };
 
   [[nodiscard]] double time(std::size_t plant) const;
+  void set_seed(std::uint64_t seed);
+  void move_on(std::size_t plant);
   void start(std::size_t plant, std::int64_t episode);
   void tabulate_signals(std::size_t plant);
   void observe(std::size_t plant);

@@ -1,9 +1,12 @@
 #include "rollout/single_solves.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cmath>
 #include <optional>
 
+#include "gnmpc/error.hpp"
 #include "rollout/failed_solve.hpp"
 #include "rollout/observer_pack.hpp"
 #include "rollout/solve_pack.hpp"
@@ -61,7 +64,9 @@ struct WarmSolver::State {
   std::vector<double> parameters;
   int sensitivities;
   std::optional<ObserverPack> observer;
-  std::vector<double> applied;  // since the last step
+  std::vector<double> applied;   // since the last step
+  std::vector<double> estimate;  // at the last step
+  bool has_plan = false;
 
   State(std::shared_ptr<const runtime::Kernel> shared, const std::vector<double>& values, int order)
       : kernel(std::move(shared)),
@@ -85,6 +90,7 @@ WarmSolver& WarmSolver::operator=(WarmSolver&&) noexcept = default;
 
 void WarmSolver::reset() {
   state_->step = 0;
+  state_->has_plan = false;
   for (std::vector<double>& forecast : state_->forecasts) forecast.clear();
   if (state_->observer) state_->applied = first_input(state_->kernel->model(), {});
 }
@@ -99,7 +105,7 @@ void WarmSolver::set_start_time(double time) { state_->timetable.start_time = ti
 void WarmSolver::set_applied_input(std::vector<double> input) { state_->applied = std::move(input); }
 
 std::vector<double> WarmSolver::estimate() const {
-  if (state_->step > 0) return state_->observer->state(0);
+  if (state_->step > 0) return state_->estimate;
   const problem::Model& model = state_->kernel->model();
   std::vector<double> state = tuning_at(model, model.observer->initial, state_->parameters);
   for (const int input : model.previous_inputs)
@@ -132,10 +138,11 @@ Solution WarmSolver::step(std::span<const double> given, int iteration_limit) {
   if (state_->observer) {
     state_->observer->set_lane(0, state_->applied, given, timetable.time(model, state_->step), signals);
     state_->observer->observe(1, state_->step);
-    state = state_->observer->state(0);
+    state = state_->estimate = state_->observer->state(0);
   }
   state_->pack.set_state(0, state, timetable, state_->step, signals);
-  state_->pack.solve(1, state_->step > 0, state_->sensitivities, iteration_limit);
+  state_->pack.solve(1, state_->has_plan, state_->sensitivities, iteration_limit);
+  state_->has_plan = true;
   ++state_->step;
   Solution solution = state_->pack.solution(0);
   if (state_->observer) {
@@ -143,6 +150,51 @@ Solution WarmSolver::step(std::span<const double> given, int iteration_limit) {
     state_->applied = solution.action;
   }
   return solution;
+}
+
+SolverMemory WarmSolver::memory() const {
+  const State& own = *state_;
+  SolverMemory memory{own.step,    own.timetable.start_time, own.forecasts, own.parameters, own.applied,
+                      own.estimate};
+  if (own.has_plan) std::ranges::copy(own.pack.workspace(), std::back_inserter(memory.solver));
+  if (own.observer && own.step > 0)
+    std::ranges::copy(own.observer->workspace(), std::back_inserter(memory.observer));
+  memory.edition = own.kernel->edition();
+  memory.identity = own.kernel->identity();
+  memory.lanes = own.kernel->lanes();
+  return memory;
+}
+
+void WarmSolver::recall(const SolverMemory& memory) {
+  State& own = *state_;
+  const bool observed = own.observer && memory.step > 0;
+  if (observed && memory.lanes != own.kernel->lanes()) {
+    throw InputError(
+        fmt::format("this controller was saved within an episode with {} lanes, and its observer cannot go "
+                    "on with {}. Set "
+                    "GNMPC_LANES to the same number on both machines, or save it after reset()",
+                    memory.lanes, own.kernel->lanes()));
+  }
+  if (observed && memory.edition != own.kernel->edition()) {
+    throw InputError(
+        "another version of gnmpc saved this controller within an episode, and its observer cannot go on. "
+        "Save "
+        "it after reset()");
+  }
+  if (memory.forecasts.size() != own.forecasts.size() || memory.parameters.size() != own.parameters.size() ||
+      memory.applied.size() != own.applied.size() ||
+      memory.observer.size() != (observed ? own.observer->workspace().size() : 0))
+    throw InputError("the snapshot is of a controller for another problem");
+  own.step = memory.step;
+  set_start_time(memory.start_time);
+  set_parameters(memory.parameters);
+  own.forecasts = memory.forecasts;
+  own.applied = memory.applied;
+  own.estimate = memory.estimate;
+  own.has_plan =
+      memory.identity == own.kernel->identity() && memory.solver.size() == own.pack.workspace().size();
+  if (own.has_plan) std::ranges::copy(memory.solver, own.pack.workspace().begin());
+  if (observed) std::ranges::copy(memory.observer, own.observer->workspace().begin());
 }
 
 }  // namespace gnmpc::rollout

@@ -23,6 +23,18 @@ struct Queries {
 // Solves each query from cold. The caller has checked sizes and that all values are finite.
 std::vector<Solution> solve_cold(const runtime::Kernel& kernel, const Queries& queries);
 
+// All that a WarmSolver has learnt or been told since it was made.
+struct SolverMemory {
+  std::int64_t step = 0;
+  double start_time = 0;
+  std::vector<std::vector<double>> forecasts;
+  std::vector<double> parameters, applied, estimate;
+  // The workspaces, and the kernel that they belong to.
+  std::vector<std::uint8_t> solver, observer;
+  std::string edition, identity;
+  int lanes = 0;
+};
+
 // A controller that starts each solve from its last, as the closed loop does.
 class WarmSolver {
  public:
@@ -46,6 +58,11 @@ class WarmSolver {
   // Solves at the current step, and advances it. `given` are the readings if there is an observer, and
   // otherwise the states.
   Solution step(std::span<const double> given, int iteration_limit = 0);
+
+  [[nodiscard]] SolverMemory memory() const;
+  // Another kernel's plan is dropped, so that the next solve starts cold. Throws InputError if the sizes
+  // differ, or the observer's memory cannot be read.
+  void recall(const SolverMemory& memory);
 
  private:
   struct State;

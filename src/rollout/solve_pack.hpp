@@ -23,6 +23,8 @@ class SolvePack {
   void solve(std::size_t lanes, bool warm, int sensitivities, int iteration_limit = 0);
 
   [[nodiscard]] const runtime::Numbers& numbers() const { return numbers_; }
+  // All that a warm solve takes over. The kernel renews the addresses in it at each call.
+  [[nodiscard]] std::span<std::uint8_t> workspace() const { return workspace_.bytes(); }
   [[nodiscard]] Solution solution(std::size_t lane) const;
   // Parts of it, without allocating.
   [[nodiscard]] int outcome(kernel::Outcome part, std::size_t lane) const {

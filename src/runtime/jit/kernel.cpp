@@ -10,6 +10,8 @@
 #include "platform/platform.hpp"
 #include "runtime/adaptive/event_driven.hpp"
 #include "runtime/jit/cache.hpp"
+#include "runtime/jit/digest.hpp"
+#include "runtime/jit/kernel_headers.hpp"
 #include "runtime/jit/memory.hpp"
 
 namespace gnmpc::runtime {
@@ -57,6 +59,14 @@ Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions&
   }
   entries_ = std::static_pointer_cast<const kernel::Entries>(symbol.address);
 }
+
+std::string Kernel::edition() const {
+  std::string text = std::to_string(lanes_);
+  for (const EmbeddedFile& header : kernel_headers()) text += header.text;
+  return digest(text);
+}
+
+std::string Kernel::identity() const { return digest(edition() + generated_.source); }
 
 void Kernel::solve(const kernel::Setup& setup, const kernel::SolveCall& call, void* workspace) const {
   entries_->solve(&setup, &call, workspace);

@@ -31,6 +31,9 @@ class Kernel {
   [[nodiscard]] bool second_order() const { return second_order_; }
   [[nodiscard]] const GeneratedModel& generated() const { return generated_; }
   [[nodiscard]] const kernel::Entries& entries() const { return *entries_; }
+  // Kernels that agree in the first have the same numerics, and in the second also the same model.
+  [[nodiscard]] std::string edition() const;
+  [[nodiscard]] std::string identity() const;
   // These two entries may take long, and so throw Interrupted.
   void solve(const kernel::Setup& setup, const kernel::SolveCall& call, void* workspace) const;
   void roll_out(const kernel::Setup& setup, const kernel::RolloutCall& call, void* workspace) const;

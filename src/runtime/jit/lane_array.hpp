@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <cstdlib>
 #include <memory>
 #include <new>
+#include <span>
 #include <vector>
 
 namespace gnmpc::runtime {
@@ -14,13 +16,14 @@ namespace gnmpc::runtime {
 class AlignedMemory {
  public:
   explicit AlignedMemory(std::size_t bytes)
-      : block_(std::calloc(bytes + kAlignment, 1)), start_(block_.get()) {
+      : block_(std::calloc(bytes + kAlignment, 1)), start_(block_.get()), bytes_(bytes) {
     if (start_ == nullptr) throw std::bad_alloc();
     std::size_t space = bytes + kAlignment;
     std::align(kAlignment, bytes, start_, space);
   }
 
   [[nodiscard]] void* get() const { return start_; }
+  [[nodiscard]] std::span<std::uint8_t> bytes() const { return {static_cast<std::uint8_t*>(start_), bytes_}; }
 
  private:
   static constexpr std::size_t kAlignment = 64;
@@ -30,6 +33,7 @@ class AlignedMemory {
 
   std::unique_ptr<void, Free> block_;
   void* start_;
+  std::size_t bytes_;
 };
 
 // An array [row][column][lane] of doubles, as the kernel's interface wants them.
