@@ -9,68 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from gnmpc import _core
+from gnmpc import _problem
 from gnmpc._arrays import Array, as_rows, as_vector, as_whole_number
-from gnmpc._console import notify
-from gnmpc._problem import FilePath, Problem
-from gnmpc._spelling import unknown_name
-
-Flags = NDArray[np.bool_]
-
-
-class _Episodes:
-    """Plants that run through the episodes of a seed, in the order of `evaluate`."""
-
-    def __init__(self, problem: Problem, plants: int, scenarios: FilePath | None, threads: int) -> None:
-        self._simulator = _core.Simulator(problem._core, plants, scenarios or "", threads, notify)
-        self._plants = plants
-        self._length = self._simulator.episode_steps()
-        self._seed: int = problem.training["seed"]
-        self._next_episode = 0
-        self._steps = np.zeros(plants, dtype=np.int64)
-
-    @property
-    def terminated(self) -> Flags:
-        return np.array(self._simulator.ended(), dtype=np.bool_)
-
-    @property
-    def truncated(self) -> Flags:
-        return self._steps >= self._length
-
-    def reset(self, seed: int | None, options: dict[str, Any] | None) -> Array:
-        options = options or {}
-        for key in options.keys() - {"episode"}:
-            raise unknown_name("option", key, ["episode"])
-        episode = options.get("episode", self._next_episode if seed is None else 0)
-        episode = as_whole_number(episode, "the episode", bits=62)
-        if seed is not None:
-            self._seed = as_whole_number(seed, "the seed", bits=64)
-        self._next_episode = episode + self._plants
-        self._steps[:] = 0
-        self._simulator.reset(self._seed, episode)
-        return self._simulator.observations()
-
-    def step(self, actions: Array) -> tuple[Array, Array]:
-        rewards = self._simulator.step(actions)
-        self._steps += 1
-        return self._simulator.observations(), rewards
-
-    def first_info(self, problem: Problem) -> dict[str, Any]:
-        """What each episode starts with that its observation does not show."""
-        info: dict[str, Any] = {}
-        if problem.layout.measurements and problem.layout.previous_inputs:
-            info["previous_inputs"] = self._simulator.previous_inputs()
-        if start_times := self._simulator.start_times():
-            info["start_time"] = np.array(start_times)
-        return info
-
-    def restart(self, plants: Flags) -> Array:
-        """Gives each of these plants the next episode."""
-        for plant in np.flatnonzero(plants):
-            self._simulator.restart(int(plant), self._next_episode)
-            self._next_episode += 1
-        self._steps[plants] = 0
-        return self._simulator.observations()
+from gnmpc._episodes import Episodes, Flags, Scenarios
+from gnmpc._problem import Problem
+from gnmpc._rendering import FRAMES_PER_SECOND, MODES, Renderer
+from gnmpc._settings import Settings
 
 
 def _spaces(problem: Problem) -> tuple[Space[Any], Space[Any]]:
@@ -88,12 +32,35 @@ class Environment(gymnasium.Env[Array, ArrayLike]):
     Actions are cut to their bounds. An episode is truncated
     after the `steps` of [training], and terminates where `end_when` holds. `reset(seed=s)` starts the first
     episode that `evaluate` runs with that seed, and `reset()` the next; `options={"episode": k}` picks one.
+
+    A copy, or a pickled environment, goes on from where this one stands.
+
+    Args:
+        scenarios: A scenario file, or a data frame like one.
+        render_mode: "rgb_array" for a plot of the episode so far, or "ansi" for a line of text.
+        entropy: Until `reset` is given a seed, use a random one in place of that of [training].
     """
 
-    def __init__(self, problem: Problem, *, scenarios: FilePath | None = None) -> None:
+    metadata = {"render_modes": MODES, "render_fps": FRAMES_PER_SECOND}
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        scenarios: Scenarios = None,
+        render_mode: str | None = None,
+        entropy: bool = False,
+    ) -> None:
         self.problem = problem
+        self.render_mode = render_mode
         self.observation_space, self.action_space = _spaces(problem)
-        self._episodes = _Episodes(problem, 1, scenarios, threads=1)
+        self._renderer = Renderer(problem, render_mode)
+        self._episodes = Episodes(problem, 1, scenarios, threads=1, entropy=entropy)
+
+    @property
+    def episode_seed(self) -> int | None:
+        """The seed whose episodes it runs. With `entropy`, there is none before the first reset."""
+        return self._episodes.seed
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -104,16 +71,21 @@ class Environment(gymnasium.Env[Array, ArrayLike]):
         It has "start_time" if the problem or the scenarios give one.
         """
         observations = self._episodes.reset(seed, options)
+        self._renderer.note(observations)
         super().reset(seed=None if seed is None else int(seed))
-        return observations[0], {
-            key: rows[0] for key, rows in self._episodes.first_info(self.problem).items()
-        }
+        return observations[0], {key: rows[0] for key, rows in self._episodes.first_info().items()}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Returns the observation, the reward, whether the episode terminated or was truncated, and {}."""
-        observations, rewards = self._episodes.step(as_vector(action, "the action")[np.newaxis])
+        actions = as_vector(action, "the action")[np.newaxis]
+        observations, rewards = self._episodes.step(actions)
+        self._renderer.note(observations, actions)
         terminated, truncated = self._episodes.terminated[0], self._episodes.truncated[0]
         return observations[0], float(rewards[0]), bool(terminated), bool(truncated), {}
+
+    def render(self) -> Any:
+        """A frame of the `render_mode`, or None without one."""
+        return self._renderer.frame(0)
 
 
 class VectorEnvironment(VectorEnv[Array, ArrayLike, NDArray[Any]]):
@@ -122,32 +94,69 @@ class VectorEnvironment(VectorEnv[Array, ArrayLike, NDArray[Any]]):
     They run consecutive episodes of one seed. The step after the end of a copy's episode starts its next.
     """
 
+    metadata = Environment.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
     def __init__(
-        self, problem: Problem, num_envs: int, *, scenarios: FilePath | None = None, threads: int = 0
+        self,
+        problem: Problem,
+        num_envs: int,
+        *,
+        scenarios: Scenarios = None,
+        threads: int = 0,
+        render_mode: str | None = None,
+        entropy: bool = False,
     ) -> None:
         self.problem = problem
         self.num_envs = as_whole_number(num_envs, "num_envs", low=1)
-        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
+        self.render_mode = render_mode
         self.single_observation_space, self.single_action_space = _spaces(problem)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._episodes = _Episodes(problem, self.num_envs, scenarios, threads)
+        self._renderer = Renderer(problem, render_mode)
+        self._episodes = Episodes(problem, self.num_envs, scenarios, threads, entropy)
+
+    @property
+    def episode_seed(self) -> int | None:
+        """As that of `Environment`."""
+        return self._episodes.seed
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Starts an episode in every copy, and returns a row of observations for each."""
         observations = self._episodes.reset(seed, options)
+        self._renderer.note(observations)
         super().reset(seed=None if seed is None else int(seed))
-        return observations, self._episodes.first_info(self.problem)
+        return observations, self._episodes.first_info()
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Flags, Flags, dict[str, Any]]:
         """Takes a row of inputs for each copy."""
         over = self._episodes.terminated | self._episodes.truncated
         if over.all():
             observations, rewards = self._episodes.reset(None, None), np.zeros(self.num_envs)
+            self._renderer.note(observations)
         else:
-            observations, rewards = self._episodes.step(as_rows(actions, "the actions"))
+            rows = as_rows(actions, "the actions")
+            observations, rewards = self._episodes.step(rows)
             if over.any():
                 observations, rewards = self._episodes.restart(over), np.where(over, 0.0, rewards)
+            self._renderer.note(observations, rows, over)
         return observations, rewards, self._episodes.terminated, self._episodes.truncated, {}
+
+    def render(self) -> Any:
+        """A tuple with a frame for each copy, or None without a `render_mode`."""
+        return tuple(map(self._renderer.frame, range(self.num_envs))) if self.render_mode else None
+
+
+class ExampleEnvironment(Environment):
+    """What `gymnasium.make("gnmpc/cstr-v0")` gives. `settings` are as in `Problem.with_settings`."""
+
+    def __init__(self, example: str, settings: Settings = (), entropy: bool = True, **options: Any) -> None:
+        super().__init__(_problem.example(example, settings), entropy=entropy, **options)
+
+
+class ExampleVectorEnvironment(VectorEnvironment):
+    """What `gymnasium.make_vec` gives for such an id."""
+
+    def __init__(self, example: str, settings: Settings = (), entropy: bool = True, **options: Any) -> None:
+        super().__init__(_problem.example(example, settings), entropy=entropy, **options)

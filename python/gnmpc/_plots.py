@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnmpc._arrays import Array
 from gnmpc._extras import is_installed, require
@@ -49,6 +50,17 @@ def html_image(draw: Drawing, description: str) -> str:
     return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{encoded}">'
 
 
+def pixels(draw: Drawing) -> NDArray[np.uint8]:
+    """[row, column, colour]"""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    canvas = FigureCanvasAgg(Figure(layout="constrained", dpi=80))
+    draw(canvas.figure)
+    picture, (width, height) = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
+    return np.frombuffer(picture, np.uint8).reshape(height, width, 4)[..., :3].copy()
+
+
 def draw_training(
     figure: "Figure",
     rows: Sequence[int],
@@ -87,17 +99,44 @@ def draw_returns(figure: "Figure", returns: Array) -> None:
 
 
 def draw_trajectories(figure: "Figure", layout: Layout, trajectories: Mapping[str, Array]) -> None:
-    states = layout.states[: len(layout.states) - len(layout.previous_inputs)]
+    episodes = len(trajectories["reward"])
+    title = f"{min(episodes, MOST_EPISODES)} of {episodes} episodes"
+    _draw_panels(figure, layout, _own_states(layout), lambda name: trajectories[name][:MOST_EPISODES], title)
+
+
+def draw_episode(figure: "Figure", layout: Layout, observations: Array, actions: Array, steps: int) -> None:
+    """The part of an episode that has run. Both arrays have a row per step."""
+    observed = layout.measurements or _own_states(layout)
+    # The last action is held up to the last observation.
+    held = np.concatenate([actions, actions[-1:]])
+    columns = {variable.name: observations[:, i] for i, variable in enumerate(observed)}
+    columns |= {variable.name: held[:, i] for i, variable in enumerate(layout.inputs)}
+    _draw_panels(figure, layout, observed, lambda name: columns[name][np.newaxis], f"step {len(actions)}")
+    for axes in figure.axes:
+        axes.set_xlim(0, layout.sample_time * max(steps, len(actions)))
+
+
+def _own_states(layout: Layout) -> Sequence[Variable]:
+    return layout.states[: len(layout.states) - len(layout.previous_inputs)]
+
+
+def _draw_panels(
+    figure: "Figure",
+    layout: Layout,
+    states: Sequence[Variable],
+    episodes_of: Callable[[str], Array],
+    title: str,
+) -> None:
     inputs = layout.inputs[: MOST_PANELS // 2]
     variables = [*states[: MOST_PANELS - len(inputs)], *inputs]
     columns = min(3, len(variables))
     rows = math.ceil(len(variables) / columns)
     figure.set_size_inches(WIDTH_INCHES, 0.6 + 2 * rows)
     for place, variable in enumerate(variables, start=1):
-        episodes = trajectories[variable.name][:MOST_EPISODES]
         axes = figure.add_subplot(rows, columns, place)
-        _draw_variable(axes, variable, episodes, layout.sample_time, is_held=variable in inputs)
-    title = f"{len(episodes)} of {len(trajectories['reward'])} episodes"
+        _draw_variable(
+            axes, variable, episodes_of(variable.name), layout.sample_time, is_held=variable in inputs
+        )
     left_out = len(states) + len(layout.inputs) - len(variables)
     figure.suptitle(title + (f"; {left_out} more variables are not shown" if left_out else ""))
     figure.supxlabel("time", fontsize="medium")

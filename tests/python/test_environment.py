@@ -1,5 +1,8 @@
+import subprocess
+import sys
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -109,3 +112,94 @@ def test_only_the_rows_of_a_scenario_file_repeat(pendulum: gnmpc.Problem, tmp_pa
     environment = gnmpc.Environment(pendulum, scenarios=tmp_path / "start.csv")
     episodes = [(environment.reset()[0], environment.step([0])[0]) for _ in range(3)]
     assert len({tuple(after) for _, after in episodes}) == 3
+
+
+@pytest.mark.filterwarnings("error", "ignore:.*(infinity|symmetric and normalized)")
+def test_the_checker_accepts_a_registered_example_with_each_render_mode() -> None:
+    check_env(gymnasium.make("gnmpc/cstr-v0").unwrapped)
+
+
+@pytest.mark.parametrize(
+    "imports",
+    [
+        "import gnmpc, gymnasium",
+        "import gymnasium, gnmpc",
+        "import gnmpc; dir(gnmpc); gnmpc.Environment; import gymnasium",
+    ],
+)
+def test_every_example_has_an_id_whichever_is_imported_first(imports: str) -> None:
+    script = f"""import sys; {imports}
+assert [f"gnmpc/{{name}}-v0" for name in gnmpc.examples()] == [k for k in gymnasium.registry if "gnmpc" in k]
+assert not any("gnmpc" in repr(finder) for finder in sys.meta_path)"""
+    subprocess.run([sys.executable, "-W", "error", "-c", script], check=True)
+
+
+def test_unseeded_copies_differ_only_with_entropy_and_a_seed_still_decides(reactor: gnmpc.Problem) -> None:
+    def starts(make, **seed):
+        return {make().reset(**seed)[0].tobytes() for _ in range(3)}
+
+    assert len(starts(lambda: gnmpc.Environment(reactor))) == 1
+    for make in (
+        lambda: gnmpc.Environment(reactor, entropy=True),
+        lambda: gymnasium.make("gnmpc/cstr-v0"),
+        lambda: gymnasium.make_vec("gnmpc/cstr-v0", 1),
+    ):
+        assert len(starts(make)) == 3
+        assert starts(make, seed=4) == starts(lambda: gnmpc.Environment(reactor), seed=4)
+
+
+def test_an_episode_from_entropy_can_be_run_again(pendulum: gnmpc.Problem) -> None:
+    environment = gnmpc.Environment(pendulum, entropy=True)
+    earned = episode_return(environment, environment.reset()[0])
+    assert earned == pytest.approx(gnmpc.evaluate(pendulum, seed=environment.episode_seed).returns[0])
+
+
+def test_rendering_shows_the_episode_so_far(tracker: gnmpc.Problem) -> None:
+    text = gnmpc.VectorEnvironment(tracker, 2, render_mode="ansi")
+    with pytest.raises(gnmpc.InputError, match="call reset first"):
+        text.render()
+    text.reset()
+    text.step([[100], [-0.5]])
+    assert text.render() == ("step 1: x = 1.25 m, u = 1", "step 1: x = -0.25 m, u = -0.5")
+    for _ in range(3):
+        text.step([[0], [0]])
+    assert text.render()[0] == "step 0: x = 0.25 m"
+
+    picture = gnmpc.Environment(tracker, render_mode="rgb_array")
+    picture.reset()
+    first = picture.render()
+    picture.step([1])
+    assert first.shape == picture.render().shape and (first != picture.render()).any()
+    assert gnmpc.Environment(tracker, render_mode=None).render() is None
+    with pytest.raises(gnmpc.InputError, match="known are: ansi, rgb_array"):
+        gnmpc.Environment(tracker, render_mode="rgb")
+
+
+def test_gymnasium_runs_copies_in_subprocesses(reactor: gnmpc.Problem) -> None:
+    environment = gnmpc.Environment(reactor, entropy=True)
+    copies = gymnasium.vector.AsyncVectorEnv([lambda: environment] * 2, context="spawn")
+    first, second = copies.reset()[0]
+    assert (first != second).any()
+    copies.reset(seed=[3, 3])
+    environment.reset(seed=3)
+    assert_array_equal(copies.step([[20, -4000]] * 2)[0][1], environment.step([20, -4000])[0])
+    copies.close()
+
+
+@pytest.mark.torch
+@pytest.mark.filterwarnings("ignore:.*(symmetric and normalized|np.float32)")
+def test_stable_baselines_learns_on_two_subprocesses() -> None:
+    from stable_baselines3 import PPO
+    from stable_baselines3.common import env_checker, env_util, vec_env
+
+    env_checker.check_env(gymnasium.make("gnmpc/lti-v0").unwrapped)
+    copies = env_util.make_vec_env("gnmpc:gnmpc/lti-v0", 2, vec_env_cls=vec_env.SubprocVecEnv)
+    copies.reset()
+    first, second = copies.step(np.zeros((2, 1)))[0]
+    assert (first != second).any()
+    agent = PPO("MlpPolicy", copies, n_steps=256, seed=0).learn(1024)
+    copies.close()
+    assert (
+        agent.num_timesteps == 1024 and np.isfinite([episode["r"] for episode in agent.ep_info_buffer]).all()
+    )
+    assert len(agent.ep_info_buffer) >= 2
