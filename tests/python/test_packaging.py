@@ -75,16 +75,19 @@ def install(
     return programs
 
 
-def use(programs: Path, work: Path, environment: dict[str, str] | None = None) -> dict[str, list[str]]:
-    """Runs use_installation.py with an empty cache, and with the checkout out of reach."""
-    home = programs.parents[1]
-    script = Path(__file__).with_name("use_installation.py")
-    environment = {"GNMPC_CACHE": str(home / "kernels")} | (environment or {})
+def use(programs: Path, work: Path, path: object = os.environ["PATH"]) -> dict[str, list[str]]:
+    """Runs use_installation.py with no variable but PATH, and with the checkout out of reach."""
+    command = [programs / "python", Path(__file__).with_name("use_installation.py")]
     moved = (work / "checkout").rename(work / "moved")
     try:
-        return json.loads(run(programs / "python", script, folder=home, environment=environment))
+        return json.loads(subprocess.check_output(command, env={"PATH": str(path)}))
     finally:
         moved.rename(work / "checkout")
+
+
+def assert_runs_on_the_extra_alone(programs: Path, work: Path) -> None:
+    assert not any(shutil.which(name, path=programs) for name in ["c++", "g++", "clang++", "as", "ld"])
+    use(programs, work, path=programs)
 
 
 def find_python(version: str) -> object:
@@ -140,12 +143,36 @@ def test_the_one_wheel_runs_on_its_own_libraries(
             )
 
 
-@pytest.mark.parametrize("kind", ["folder", "sdist", "git"])
+def test_the_wheel_asks_for_its_extra_and_then_needs_no_other_compiler(
+    wheel: Path, work: Path, tmp_path: Path
+) -> None:
+    programs = install(wheel, tmp_path)
+    refused = subprocess.run(
+        [programs / "gnmpc", "train", ROOT / "examples" / "cstr.toml"],
+        cwd=tmp_path,
+        env={"PATH": str(programs), "GNMPC_CACHE": "cache"},
+        capture_output=True,
+        text=True,
+    )
+    assert refused.returncode == 1
+    assert "pip install 'gnmpc[compiler]'" in refused.stderr
+    install(f"{wheel}[compiler]", tmp_path)
+    assert_runs_on_the_extra_alone(programs, work)
+
+
+def test_a_git_url_with_the_extra_needs_a_compiler_only_to_build(
+    work: Path, building: dict[str, str], tmp_path: Path
+) -> None:
+    # Before 24.1, pip refuses such a URL without a host.
+    requirement = f"gnmpc[compiler] @ git+file://localhost{work / 'checkout'}"
+    assert_runs_on_the_extra_alone(install(requirement, tmp_path, environment=building), work)
+
+
+@pytest.mark.parametrize("kind", ["folder", "sdist"])
 def test_an_installation_from_source_runs_without_the_checkout(
     kind: str, dist: Path, work: Path, building: dict[str, str], tmp_path: Path
 ) -> None:
-    checkout = work / "checkout"
-    sources = {"folder": checkout, "sdist": next(dist.glob("*.tar.gz")), "git": f"git+{checkout.as_uri()}"}
+    sources = {"folder": work / "checkout", "sdist": next(dist.glob("*.tar.gz"))}
     programs = install(sources[kind], tmp_path, environment=building)
     for libraries in use(programs, work).values():
         assert any("tbb" in path for path in libraries)

@@ -1,6 +1,6 @@
 """Uses an installed gnmpc as a user would, and prints the paths of the libraries that it loaded, as JSON.
 
-test_packaging.py and cibuildwheel run this in an empty folder. It needs no other package or program.
+test_packaging.py and cibuildwheel run this. It needs no other package or program.
 """
 
 import json
@@ -8,6 +8,7 @@ import math
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +18,13 @@ import gnmpc
 PACKAGE = Path(gnmpc.__file__).resolve().parent
 # Of the untuned reactor, from a build with g++ 12 on x86-64. Another compiler or CPU rounds differently.
 REACTORS_RETURN = -87.614034
+BRIEFLY = {"iterations": 10, "episodes": 16, "validation_episodes": 16}
 
 
 def use_the_extension() -> None:
     reactor = gnmpc.example("cstr")
     rows: list[object] = []
-    result = gnmpc.train(reactor, iterations=10, episodes=16, validation_episodes=16, callback=rows.append)
+    result = gnmpc.train(reactor, callback=rows.append, **BRIEFLY)
     assert result.validation.after > result.validation.before
     assert len(rows) >= 10
     action = gnmpc.Controller(reactor, result.parameters)(np.array([0.8, 0.5, 134, 130, 20, -4000]))
@@ -45,9 +47,18 @@ def pass_exceptions_both_ways() -> None:
 
 
 def use_the_command() -> None:
+    # The extension's kernel would load even if the command found no compiler.
+    own_cache = os.environ | {"GNMPC_CACHE": "commands-cache"}
+
+    def run(verb: str, *flags: str) -> dict:
+        command = [Path(sys.executable).parent / "gnmpc", verb, "cstr.toml", "--json", *flags]
+        return json.loads(subprocess.check_output(command, env=own_cache))
+
     gnmpc.example("cstr").save("cstr.toml")
-    command = [Path(sys.executable).parent / "gnmpc", "evaluate", "cstr.toml", "--json"]
-    evaluation = json.loads(subprocess.check_output(command))
+    settings = [f"--set=training.{key}={value}" for key, value in BRIEFLY.items()]
+    validation = run("train", *settings)["validation"]
+    assert validation["after"] > validation["before"]
+    evaluation = run("evaluate")
     assert (evaluation["solves"], evaluation["failed_solves"]) == (200 * 100, 0)
     assert math.isclose(evaluation["return"], REACTORS_RETURN, rel_tol=1e-6), evaluation["return"]
 
@@ -71,8 +82,12 @@ def loaded_libraries() -> dict[str, list[str]]:
 
 
 if __name__ == "__main__":
-    use_the_extension()
-    pass_exceptions_both_ways()
-    use_the_command()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        os.environ["GNMPC_CACHE"] = "extensions-cache"
+        use_the_extension()
+        pass_exceptions_both_ways()
+        use_the_command()
+        os.chdir("..")
     find_the_other_files()
     print(json.dumps(loaded_libraries()))
