@@ -12,6 +12,7 @@
 #include "gnmpc/format.hpp"
 #include "gnmpc/interruption.hpp"
 #include "gnmpc/job.hpp"
+#include "gnmpc/plans.hpp"
 #include "gnmpc/plant.hpp"
 #include "gnmpc/problem.hpp"
 #include "gnmpc/report.hpp"

@@ -228,4 +228,17 @@ nb::dict fields_of(const Layout& layout, std::span<const Solution> solutions, in
   return fields;
 }
 
+nb::dict fields_of(Plans plans) {
+  nb::dict fields;
+  fields["status"] = plans.statuses;
+  fields["message"] = plans.messages;
+  fields["iterations"] = plans.iterations;
+  fields["action"] = to_array(std::move(plans.actions));
+  fields["value"] = to_array(plans.values);
+  fields["plan"] = to_array(std::move(plans.plans));
+  fields["gradients"] = to_array(std::move(plans.gradients));
+  fields["memory"] = to_array(std::move(plans.memory));
+  return fields;
+}
+
 }  // namespace gnmpc::python

@@ -18,6 +18,7 @@ nanobind::dict fields_of(const Problem& problem, const TrainingResult& result);
 nanobind::dict fields_of(const Problem& problem, const UpdateResult& result);
 nanobind::dict fields_of(const Problem& problem, const FitResult& result);
 nanobind::dict fields_of(const Problem& problem, const CheckResult& result);
+nanobind::dict fields_of(Plans plans);
 // Stacked along a first axis. What a failed solve lacks is NaN.
 nanobind::dict fields_of(const Layout& layout, std::span<const Solution> solutions, int sensitivities);
 

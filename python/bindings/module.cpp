@@ -18,6 +18,9 @@
 namespace gnmpc::python {
 namespace {
 
+// So many solves run side by side on the widest vectors, and need no thread but the caller's.
+constexpr std::size_t kOnePack = 8;
+
 // With the GIL released, nothing else keeps two Python threads from using one object at once.
 template <class Object>
 class Guarded {
@@ -240,7 +243,7 @@ void bind_solves(nb::module_& module) {
                                .notify = notify};
     const Matrix rows = to_matrix(states);
     return fields_of(problem.layout(),
-                     run_aside_if(rows.rows > 1, [&] { return solve_batch(problem, rows, options); }),
+                     run_aside_if(rows.rows > kOnePack, [&] { return solve_batch(problem, rows, options); }),
                      sensitivities);
   });
   module.def("solve", [](const Problem& problem, const VectorArgument& state,
@@ -293,6 +296,24 @@ void bind_solves(nb::module_& module) {
              return to_array(self.guarded.use([](Controller& own) { return own.estimate(); }));
            })
       .def("reset", [](BoundController& self) { self.guarded.use([](Controller& own) { own.reset(); }); });
+}
+
+void bind_plans(nb::module_& module) {
+  nb::class_<PlanQueries>(module, "PlanQueries")
+      .def("__init__", [](PlanQueries* self, const MatrixArgument& states, const MatrixArgument& parameters,
+                          const std::vector<int>& steps, const MatrixArgument& first_actions,
+                          const MatrixArgument& memory, bool derivatives, int threads, const Notify& notify) {
+        new (self) PlanQueries{to_matrix(states), to_matrix(parameters), steps,   to_matrix(first_actions),
+                               to_matrix(memory), derivatives,           threads, notify};
+      });
+  module.def("plan", [](const Problem& problem, const PlanQueries& queries) {
+    return fields_of(run_aside_if(queries.states.rows > kOnePack, [&] { return plan(problem, queries); }));
+  });
+  module.def("plan_gradients",
+             [](const Problem& problem, const PlanQueries& solved, const MatrixArgument& weights) {
+               const Matrix rows = to_matrix(weights);
+               return to_array(run_here([&] { return plan_gradients(problem, solved, rows); }));
+             });
 }
 
 void bind_simulator(nb::module_& module) {
@@ -348,5 +369,6 @@ NB_MODULE(_core, module) {
   gnmpc::python::bind_closed_loop(module);
   gnmpc::python::bind_files(module);
   gnmpc::python::bind_solves(module);
+  gnmpc::python::bind_plans(module);
   gnmpc::python::bind_simulator(module);
 }

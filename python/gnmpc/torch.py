@@ -1,27 +1,61 @@
 """The MPC as a differentiable PyTorch layer."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnmpc._core import ComputationError, InputError
+from gnmpc._core import InputError
 from gnmpc._extras import require
 from gnmpc._problem import Problem
-from gnmpc._solve import Solutions, solve_batch
 
 require("torch", "torch", "gnmpc.torch")
 
 import torch  # noqa: E402
 
-__all__ = ["MpcLayer"]
+from gnmpc._autograd import STATUSES, Job, Solve  # noqa: E402
+
+__all__ = ["STATUSES", "MpcLayer", "MpcSolution"]
+
+
+class MpcSolution(NamedTuple):
+    """What `MpcLayer.solve` finds. The first four are differentiable.
+
+    Where a solve has failed, the action is the fallback, the plan and the value are NaN, and no gradient
+    flows. With the status "no derivative", only the last holds.
+    """
+
+    action: torch.Tensor
+    """[..., inputs]"""
+    planned_states: torch.Tensor
+    """[..., horizon + 1, states]"""
+    planned_inputs: torch.Tensor
+    """[..., horizon, inputs]"""
+    value: torch.Tensor
+    """[...]: the plan's cost. That is V(s), or with a first action Q(s, a)."""
+    status: torch.Tensor
+    """[...]: a place in `STATUSES`, where 0 is "solved"."""
+    iterations: torch.Tensor
+    """[...]"""
+    warm_start: torch.Tensor
+    """[..., some]: for a later solve. Its leading axes may be indexed and joined. Zeros start cold."""
+
+    @property
+    def solved(self) -> torch.Tensor:
+        """Which solves succeeded."""
+        return self.status == 0
+
+    @property
+    def status_names(self) -> Any:
+        """Each status in words, in nested lists."""
+        return np.array(STATUSES, dtype=object)[self.status.cpu().numpy()[..., np.newaxis]][..., 0].tolist()
 
 
 class MpcLayer(torch.nn.Module):
-    """`actions = layer(states, parameters)`, with gradients for both.
+    """`actions = layer(states, parameters)`, with gradients for both. `solve` also gives the plan.
 
-    The layer has no weights of its own. It solves from cold, on the CPU and in double precision; the actions
-    come back on the device and in the type of the arguments. `threads=0` uses every core.
+    The layer has no weights of its own. It solves on the CPU and in double precision; the results come back
+    on the device and in the type of the arguments. `threads=0` uses every core.
     """
 
     def __init__(self, problem: Problem, *, threads: int = 0) -> None:
@@ -36,7 +70,7 @@ class MpcLayer(torch.nn.Module):
         *,
         step: int | Sequence[int] | torch.Tensor = 0,
     ) -> torch.Tensor:
-        """Solves the MPC at each state. Raises `ComputationError` if a solve fails.
+        """Solves the MPC from cold at each state. Raises `ComputationError` if a solve fails.
 
         Args:
             states: [..., states], in the order of `problem.layout.states`.
@@ -46,86 +80,105 @@ class MpcLayer(torch.nn.Module):
         Returns:
             [..., inputs]. The leading axes of the three arguments broadcast.
         """
-        layout = self.problem.layout
-        _check_last_axis(states, len(layout.states), "the states")
-        dtype = states.dtype
-        if parameters is None:
-            parameters = torch.from_numpy(self.problem.parameters.vector)
-        else:
-            _check_last_axis(parameters, len(layout.parameters), "the parameters")
-            dtype = torch.promote_types(dtype, parameters.dtype)
-        steps = torch.as_tensor(step)
-        batch = _common_shape(states.shape[:-1], parameters.shape[:-1], steps.shape)
+        action, *_ = self._run(states, parameters, None, step, None, plans=False, raises=True)
+        return action.to(states.device, _result_type(states, parameters))
 
-        def as_rows(tensor: torch.Tensor) -> torch.Tensor:
-            size = tensor.shape[-1]
-            return tensor.to("cpu", torch.float64).expand(*batch, size).reshape(batch.numel(), size)
+    def solve(
+        self,
+        states: torch.Tensor,
+        parameters: torch.Tensor | None = None,
+        *,
+        first_action: torch.Tensor | None = None,
+        step: int | Sequence[int] | torch.Tensor = 0,
+        warm_start: "MpcSolution | torch.Tensor | None" = None,
+        raise_on_failure: bool = True,
+    ) -> MpcSolution:
+        """Like a call, but gives the whole solution. The leading axes of all arguments broadcast.
 
-        state_rows = as_rows(states)
-        parameter_rows = as_rows(parameters)
-        wants_gradients = torch.is_grad_enabled() and (states.requires_grad or parameters.requires_grad)
-        solutions = solve_batch(
-            self.problem,
-            state_rows.detach().numpy(),
-            # One row for all spares the kernel from preparing each lane on its own.
-            parameter_rows.detach().numpy()[: 1 if parameters.dim() == 1 else None],
-            step=steps.expand(batch).flatten().tolist(),
-            sensitivities=int(wants_gradients),
-            threads=self.threads,
+        Args:
+            first_action: [..., inputs]. The plan must start with this, and is differentiable by it too.
+            warm_start: An earlier solution, or its `warm_start`. Either both solves have a first action, or
+                neither.
+            raise_on_failure: If false, a failed solve only shows in the `status`.
+        """
+        memory = warm_start.warm_start if isinstance(warm_start, MpcSolution) else warm_start
+        action, value, plan, _, status, iterations, memory = self._run(
+            states, parameters, first_action, step, memory, plans=True, raises=raise_on_failure
         )
-        _require_solved(solutions)
-        actions: torch.Tensor = _Solved.apply(state_rows, parameter_rows, solutions)
-        dtype = dtype if dtype.is_floating_point else torch.get_default_dtype()
-        return actions.reshape(*batch, len(layout.inputs)).to(states.device, dtype)
+        layout = self.problem.layout
+        nodes = plan.unflatten(-1, (layout.horizon + 1, -1))
+        planned_states, inputs = nodes.split([len(layout.states), len(layout.inputs)], -1)
+        # The plan starts with the action itself, which is kept within its bounds to the last bit.
+        first = torch.where(value.isnan()[..., None], torch.nan, action)
+        planned_inputs = torch.cat([first[..., None, :], inputs[..., 1:-1, :]], -2)
+        dtype = _result_type(states, parameters, first_action)
+        numbers = (one.to(states.device, dtype) for one in (action, planned_states, planned_inputs, value))
+        return MpcSolution._make((*numbers, status.to(states.device), iterations.to(states.device), memory))
 
     def extra_repr(self) -> str:
         """What printing a model shows for this layer."""
         return repr(self.problem)
 
-
-class _Solved(torch.autograd.Function):
-    """Ties solved actions to their states and parameters, by the solutions' sensitivities."""
-
-    @staticmethod
-    def forward(
-        context: Any, states: torch.Tensor, parameters: torch.Tensor, solutions: Solutions
-    ) -> torch.Tensor:
-        context.jacobians = solutions.d_state, solutions.d_parameters
-        return torch.from_numpy(solutions.action)
-
-    @staticmethod
-    def backward(context: Any, gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        # The sensitivities are constants to autograd, so a second derivative would silently lack a term.
-        if torch.is_grad_enabled():
-            raise NotImplementedError("MpcLayer has first derivatives only, so create_graph=True cannot work")
-        products = (
-            torch.einsum("bi,bij->bj", gradient, torch.from_numpy(each)) for each in context.jacobians
+    def _run(
+        self,
+        states: torch.Tensor,
+        parameters: torch.Tensor | None,
+        first_action: torch.Tensor | None,
+        step: int | Sequence[int] | torch.Tensor,
+        memory: torch.Tensor | None,
+        *,
+        plans: bool,
+        raises: bool,
+    ) -> tuple[torch.Tensor, ...]:
+        layout = self.problem.layout
+        if parameters is None:
+            parameters = torch.from_numpy(self.problem.parameters.vector)
+        given = {
+            "states": _checked(states, len(layout.states), "the states"),
+            "parameters": _checked(parameters, len(layout.parameters), "the parameters"),
+            "first actions": _NONE
+            if first_action is None
+            else _checked(first_action, len(layout.inputs), "the first action"),
+            "steps": torch.as_tensor(step, device="cpu")[..., None],
+            "warm starts": _NONE if memory is None else _checked(memory, None, "the warm start").detach(),
+        }
+        batch = _common_shape({name: one.shape[:-1] for name, one in given.items() if one is not _NONE})
+        is_transformed = torch._C._are_functorch_transforms_active()
+        derivatives = is_transformed or any(map(_is_differentiated, given.values()))
+        job = Job(self.problem, self.threads, plans, derivatives, raises, is_transformed)
+        outputs: tuple[torch.Tensor, ...] = Solve.apply(
+            job, *(one.expand(*batch, -1) for one in given.values())
         )
-        return (*products, None)
+        return outputs
 
 
-def _check_last_axis(tensor: torch.Tensor, size: int, subject: str) -> None:
+_NONE = torch.empty(0, dtype=torch.float64, device="cpu")
+
+
+def _checked(tensor: torch.Tensor, size: int | None, subject: str) -> torch.Tensor:
     if not isinstance(tensor, torch.Tensor) or tensor.is_complex():
         raise InputError(f"{subject} must be a tensor of real numbers")
-    if tensor.shape[-1:] != (size,):
-        raise InputError(f"{subject} must have the shape [..., {size}], not {list(tensor.shape)}")
+    if tensor.dim() == 0 or size not in (None, tensor.shape[-1]):
+        wanted = "some" if size is None else size
+        raise InputError(f"{subject} must have the shape [..., {wanted}], not {list(tensor.shape)}")
+    return tensor.to("cpu", torch.float64)
 
 
-def _common_shape(states: torch.Size, parameters: torch.Size, steps: torch.Size) -> torch.Size:
+def _is_differentiated(tensor: torch.Tensor) -> bool:
+    has_tangent = torch.autograd.forward_ad.unpack_dual(tensor).tangent is not None
+    return bool(has_tangent or (torch.is_grad_enabled() and tensor.requires_grad))
+
+
+def _result_type(states: torch.Tensor, *others: torch.Tensor | None) -> torch.dtype:
+    dtype = states.dtype
+    for tensor in others:
+        dtype = dtype if tensor is None else torch.promote_types(dtype, tensor.dtype)
+    return dtype if dtype.is_floating_point else torch.get_default_dtype()
+
+
+def _common_shape(batches: dict[str, torch.Size]) -> tuple[int, ...]:
     try:
-        return torch.Size(np.broadcast_shapes(states, parameters, steps))
+        return np.broadcast_shapes(*batches.values())
     except ValueError:
-        raise InputError(
-            f"the batches do not match: {list(states)} states, {list(parameters)} parameters, "
-            f"{list(steps)} steps"
-        ) from None
-
-
-def _require_solved(solutions: Solutions) -> None:
-    failed = np.flatnonzero(~solutions.solved)
-    if failed.size:
-        first = solutions[failed[0]]
-        raise ComputationError(
-            f"{failed.size} of {len(solutions)} solves failed, first at sample {failed[0]} "
-            f"({first.status}): {first.message}"
-        )
+        listed = ", ".join(f"{list(shape)} {name}" for name, shape in batches.items())
+        raise InputError(f"the batches do not match: {listed}") from None

@@ -10,6 +10,7 @@
 #include "platform/platform.hpp"
 #include "problem/parameters.hpp"
 #include "runs/files.hpp"
+#include "runtime/transcription/planning_model.hpp"
 #include "simulation/arguments.hpp"
 #include "simulation/contents.hpp"
 
@@ -77,6 +78,15 @@ std::shared_ptr<const runtime::Kernel> simulation::Kernels::believed(const Notif
   return load_once(believed_, [&] {
     return runtime::Kernel(std::make_shared<const problem::Model>(black_box::believed_model(*model_)),
                            {.notify = notify});
+  });
+}
+
+std::shared_ptr<const runtime::Kernel> simulation::Kernels::planner(bool first_action_is_given,
+                                                                    const Notify& notify) {
+  return load_once(planners_[first_action_is_given ? 1 : 0], [&] {
+    return runtime::Kernel(
+        std::make_shared<const problem::Model>(runtime::planning_model(*model_, first_action_is_given)),
+        {.notify = notify});
   });
 }
 

@@ -46,9 +46,7 @@ std::vector<Solution> solve_batch(const Problem& problem, const Matrix& states, 
   simulation::check_rows(queries.parameters, problem.layout().parameters, "the parameters");
   check_one_or_each(queries.parameters.rows, states.rows, "rows of parameters");
   check_one_or_each(queries.steps.size(), states.rows, "steps");
-  for (const int step : queries.steps) {
-    if (step < 0) throw InputError(fmt::format("the step must be 0 or more, not {}", step));
-  }
+  simulation::check_steps(queries.steps);
   simulation::check_sensitivities(options.sensitivities);
   simulation::check_threads(options.threads);
 

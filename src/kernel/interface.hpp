@@ -85,6 +85,18 @@ struct SolveCall {
   int iteration_limit;
 };
 
+// Of a planner's kernel. A gradient is by the state and then the parameters.
+struct PlanCall {
+  SolveCall solve;  // with `polish` and a plan; the memory takes the place of `warm`
+  // In place of a solve: the gradient of the memory's plan, weighted by what `solve.plan` holds.
+  int pulls_back;
+  double* memory;    // [Entries::memory_size]: a solution to start from, or zeros; then the new one
+  double* gradient;  // of the value, with `sensitivities`
+  // Where the first action is given, by the stage's last rows: the share of a force on it that other hard
+  // rows take. Otherwise null.
+  double* resistance;
+};
+
 // The derivatives of a term in each step, in place of the reward's.
 struct StepTerms {
   int size;
@@ -189,6 +201,9 @@ struct Entries {
   // Of a controller with an observer.
   std::size_t observe_bytes;
   void (*observe)(const Setup*, const ObserveCall*, void* workspace);
+  // A planner's kernel has only these and solve_bytes.
+  std::size_t (*memory_size)(const Setup*);
+  void (*plan)(const Setup*, const PlanCall*, void* workspace);
 };
 
 }  // namespace gnmpc::kernel

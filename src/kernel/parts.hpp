@@ -8,6 +8,9 @@
 #include "kernel/interior_point/termination.hpp"
 #include "kernel/sensitivity/sensitivities.hpp"
 #define GNMPC_HOT template
+#elif defined(GNMPC_PLANNER)
+#include "kernel/planning/planner.hpp"
+#define GNMPC_HOT extern template
 #else
 #include "kernel/entries.hpp"
 #define GNMPC_HOT extern template
@@ -15,6 +18,7 @@
 
 namespace gnmpc::kernel {
 
+#ifndef GNMPC_PLANNER
 using PlantIntegrator = IntegratorOf<PlantModel>;
 
 GNMPC_HOT void integrate_step<PlantIntegrator>(const Interval<PlantModel::Dynamics>&, Mask<Lanes>,
@@ -24,6 +28,7 @@ GNMPC_HOT void linearise_step<PlantIntegrator>(const Interval<PlantModel::Dynami
                                                const PlantIntegrator::Stages&, const Lanes*,
                                                PlantIntegrator::Work&, PlantIntegrator::Factors&,
                                                PlantIntegrator::Transition&);
+#endif
 
 #ifdef GNMPC_HAS_MPC
 using Mpc = ControllerModel;
@@ -43,12 +48,16 @@ GNMPC_HOT void take_warm_step<Mpc>(Horizon<Mpc>&, Lanes);
 GNMPC_HOT Settled<Lanes> judge_dual_step<Mpc>(Horizon<Mpc>&, Lanes, Lanes);
 GNMPC_HOT void solve_for_force<Mpc>(Horizon<Mpc>&, int);
 GNMPC_HOT Lanes update_right_hand_side<Mpc>(Horizon<Mpc>&, ChordWork<Mpc>&);
-GNMPC_HOT void add_mixed_terms<Mpc>(Horizon<Mpc>&, Lanes (*)[extent(Mpc::kParameters)]);
+GNMPC_HOT void add_mixed_terms<Mpc>(Horizon<Mpc>&, Lanes (*)[extent(Mpc::kParameters)], double);
 #endif
 
 #if GNMPC_PART == 1
 extern "C" [[gnu::visibility("default")]] const Entries gnmpc_entries =
+#ifdef GNMPC_PLANNER
+    make_planner_entries<Mpc>();
+#else
     make_entries<Controller, PlantModel>();
+#endif
 #endif
 
 }  // namespace gnmpc::kernel

@@ -145,6 +145,10 @@ struct Mpc {
   Id holds_input = kNoNode;           // of kStage: 1 where the input must be that of the stage before
   std::vector<Constraint> constraints;
   std::vector<Constraint> terminal_constraints;
+
+  // Set by runtime::planning_model(), never by a file.
+  bool is_for_planner = false;
+  int given_stages = 0;  // so many apply the action that the last parameters give
 };
 
 // One element of a name in [measurements].

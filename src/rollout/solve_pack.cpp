@@ -68,24 +68,28 @@ void SolvePack::solve(std::size_t lanes, bool warm, int sensitivities, int itera
   if (sensitivities > 1 && !kernel_.second_order())
     throw std::logic_error("second sensitivities need a second-order kernel");
   sensitivities_ = sensitivities;
-  const kernel::SolveCall call{static_cast<int>(lanes),
-                               warm ? 1 : 0,
-                               1,
-                               sensitivities,
-                               state_.data(),
-                               &scalars_(0, kTime, 0),
-                               signal_rows_.data(),
-                               action_.data(),
-                               outcome_.data(),
-                               &scalars_(0, kCost, 0),
-                               &scalars_(0, kResidual, 0),
-                               plan_.data(),
-                               d_state_.data(),
-                               d_parameters_.data(),
-                               d2_state_.data(),
-                               d2_parameters_.data(),
-                               iteration_limit};
-  kernel_.solve(numbers_.setup(), call, workspace_.get());
+  kernel_.solve(numbers_.setup(), call(lanes, warm, sensitivities, iteration_limit), workspace_.get());
+}
+
+kernel::SolveCall SolvePack::call(std::size_t lanes, bool warm, int sensitivities,
+                                  int iteration_limit) const {
+  return {static_cast<int>(lanes),
+          warm ? 1 : 0,
+          1,
+          sensitivities,
+          state_.data(),
+          &scalars_(0, kTime, 0),
+          signal_rows_.data(),
+          action_.data(),
+          outcome_.data(),
+          &scalars_(0, kCost, 0),
+          &scalars_(0, kResidual, 0),
+          plan_.data(),
+          d_state_.data(),
+          d_parameters_.data(),
+          d2_state_.data(),
+          d2_parameters_.data(),
+          iteration_limit};
 }
 
 Solution SolvePack::solution(std::size_t lane) const {

@@ -21,6 +21,10 @@ class SolvePack {
   void set_state(std::size_t lane, std::span<const double> state, const runtime::Timetable& timetable,
                  std::int64_t step, std::span<const double> signals = {});
   void solve(std::size_t lanes, bool warm, int sensitivities, int iteration_limit = 0);
+  // The same in two steps, on a planner's kernel.
+  [[nodiscard]] kernel::SolveCall call(std::size_t lanes, bool warm, int sensitivities,
+                                       int iteration_limit = 0) const;
+  void plan(const kernel::PlanCall& call) { kernel_.plan(numbers_.setup(), call, workspace_.get()); }
 
   [[nodiscard]] const runtime::Numbers& numbers() const { return numbers_; }
   // All that a warm solve takes over. The kernel renews the addresses in it at each call.
@@ -31,6 +35,10 @@ class SolvePack {
     return static_cast<int>(outcome_(0, part, lane));
   }
   [[nodiscard]] double action(std::size_t input, std::size_t lane) const { return action_(0, input, lane); }
+  [[nodiscard]] double time(std::size_t lane) const { return scalars_(0, kTime, lane); }
+  [[nodiscard]] std::span<const double> signals(std::size_t lane) const { return signals_[lane]; }
+  [[nodiscard]] double cost(std::size_t lane) const { return scalars_(0, kCost, lane); }
+  [[nodiscard]] const runtime::LaneArray& planned() const { return plan_; }
   [[nodiscard]] const runtime::LaneArray& d_state() const { return d_state_; }
   [[nodiscard]] const runtime::LaneArray& d_parameters() const { return d_parameters_; }
 

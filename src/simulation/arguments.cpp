@@ -63,6 +63,12 @@ void require_controller(const Problem& problem) {
         ": the problem has no controller, so it can only be fitted. Add an [mpc] or a [policy] table");
 }
 
+void check_steps(const std::vector<int>& steps) {
+  for (const int step : steps) {
+    if (step < 0) throw InputError(fmt::format("the step must be 0 or more, not {}", step));
+  }
+}
+
 void check_threads(int threads) {
   if (threads < 0)
     throw InputError(fmt::format("threads must be positive, or 0 for every core, not {}", threads));

@@ -15,6 +15,7 @@ void check_values(std::span<const double> values, std::span<const Variable> vari
 void check_rows(const Matrix& rows, std::span<const Variable> variables, std::string_view subject);
 void check_bounds(std::span<const double> values, std::span<const Variable> parameters);
 void require_controller(const Problem& problem);
+void check_steps(const std::vector<int>& steps);
 void check_threads(int threads);
 void check_sensitivities(int sensitivities);
 

@@ -21,6 +21,8 @@ class Kernels {
   std::shared_ptr<const runtime::Kernel> get(bool second_order, const Notify& notify);
   // That of black_box::believed_model().
   std::shared_ptr<const runtime::Kernel> believed(const Notify& notify);
+  // That of runtime::planning_model().
+  std::shared_ptr<const runtime::Kernel> planner(bool first_action_is_given, const Notify& notify);
 
  private:
   using Slot = std::shared_ptr<const runtime::Kernel>;
@@ -28,6 +30,7 @@ class Kernels {
   std::shared_ptr<const problem::Model> model_;
   std::array<Slot, 2> slots_;
   Slot believed_;
+  std::array<Slot, 2> planners_;
 };
 
 }  // namespace simulation

@@ -2,7 +2,7 @@
 cmake_minimum_required(VERSION 3.21)
 
 # What each folder of src/ may include beside itself, as regular expressions for the start of the path.
-set(plain_data "gnmpc/(check_results|error|fit_results|layout|plant|requirements|result_fields|results|settings|training_results)\\.hpp")
+set(plain_data "gnmpc/(check_results|error|fit_results|layout|plans|plant|requirements|result_fields|results|settings|training_results)\\.hpp")
 set(may_use_kernel "")
 set(may_use_platform "")
 set(may_use_interruption gnmpc/interruption)

@@ -34,7 +34,7 @@ def run(blocks: list[str]) -> dict[str, object]:
 
 
 def test_the_manual_runs() -> None:
-    run([block for block in blocks_of("docs/guides/python.md") if "import torch" not in block])
+    run([block for block in blocks_of("docs/guides/python.md") if "torch." not in block])
     assert {path.name for path in Path().iterdir()} == {
         "reactor.toml",
         "tuned.toml",
@@ -53,7 +53,7 @@ def test_the_guide_to_data_frames_runs() -> None:
 def test_the_manuals_network_learns() -> None:
     first, *others = blocks_of("docs/guides/python.md")
     seed = "import torch; torch.manual_seed(0)"
-    losses = run([first, seed, *(block for block in others if "import torch" in block)])["losses"]
+    losses = run([first, seed, *(block for block in others if "torch." in block)])["losses"]
     assert losses[-1] < 0.1 * losses[0]
 
 

@@ -35,8 +35,13 @@ class MpcController {
 
   void clear(bool reuses_factors) { solver_.clear(reuses_factors); }
 
-  // `signals[lane]` has a row per node.
   void start(Mask<V> lanes, Mask<V> warm, const V* state, V time, const double* const* signals) {
+    set_clock(lanes, time, signals);
+    solver_.start(lanes, warm, state);
+  }
+
+  // `signals[lane]` has a row per node.
+  void set_clock(Mask<V> lanes, V time, const double* const* signals) {
     Horizon<M>& horizon = solver_.horizon;
     horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
       assign(lanes, node.time, time + k * horizon.setup->sample_time);
@@ -46,7 +51,6 @@ class MpcController {
           set_lane(node.signals[i], index, signals[index][k * M::kSignals + i]);
       }
     });
-    solver_.start(lanes, warm, state);
   }
 
   void find_step() { solver_.find_step(); }
@@ -105,15 +109,17 @@ class MpcController {
 
   // Keeps one lane's solution under a number, and brings all lanes' back with their factors.
   void remember(int index, int number) {
-    each_memory(number, [&](auto& memory, const auto& live) { copy_lane<V>(index, memory, live); });
+    each_memory(memories_[number], stage_memories(number),
+                [&](auto& memory, const auto& live) { copy_lane<V>(index, memory, live); });
   }
   void recall(Mask<V> lanes, int number) {
-    each_memory(number,
+    each_memory(memories_[number], stage_memories(number),
                 [&](const auto& memory, auto& live) { assign_all<V>(every_lane<V>(), live, memory); });
     solver_.factor(lanes);
   }
 
- private:
+  // ---- For planning/planner.hpp too
+
   template <class N>
   struct NodeMemory {
     typename N::Iterate iterate;
@@ -128,20 +134,31 @@ class MpcController {
   };
 
   template <class Visit>
-  void each_memory(int number, const Visit& visit) {
+  void each_memory(Memory& memory, NodeMemory<StageNode<M>>* stages, const Visit& visit) {
     Horizon<M>& horizon = solver_.horizon;
-    const auto visit_node = [&](auto& memory, auto& node) {
-      visit(memory.iterate, node.iterate);
-      visit(memory.time, node.time);
-      visit(memory.signals, node.signals);
+    const auto visit_node = [&](auto& kept, auto& node) {
+      visit(kept.iterate, node.iterate);
+      visit(kept.time, node.time);
+      visit(kept.signals, node.signals);
     };
-    for (int k = 0; k < horizon.length; ++k)
-      visit_node(stage_memories_[number * horizon.length + k], horizon.stages[k]);
-    Memory& memory = memories_[number];
+    for (int k = 0; k < horizon.length; ++k) visit_node(stages[k], horizon.stages[k]);
     visit_node(memory.last, horizon.last);
     visit(memory.scaling, horizon.scaling);
     visit(memory.barrier, horizon.barrier);
     visit(memory.last_regularisation, solver_.last_regularisation);
+  }
+
+  // The lanes whose factor is not that of the exact KKT matrix.
+  Mask<V> inexact(Mask<V> lanes) {
+    return lanes &&
+           (solver_.regularisation > 0 || is_flat(solver_.horizon) || has_stiff_rows(solver_.horizon));
+  }
+
+  Solver<M>& solver() { return solver_; }
+
+ private:
+  NodeMemory<StageNode<M>>* stage_memories(int number) {
+    return stage_memories_ + number * solver_.horizon.length;
   }
 
   // Where only the smoothing of a root keeps π_s finite. At a width of 1e-6 it would be this many units.
@@ -155,11 +172,6 @@ class MpcController {
             max(abs(found.state[c][i]) * scaling.unit[i] * scaling.inverse_unit[M::kStates + c], steepest);
     }
     return any(steepest > kSteep) ? steepest > kSteep && starts_at_a_root(solver_.horizon) : Mask<V>{};
-  }
-
-  Mask<V> inexact(Mask<V> lanes) {
-    return lanes &&
-           (solver_.regularisation > 0 || is_flat(solver_.horizon) || has_stiff_rows(solver_.horizon));
   }
 
   Solver<M> solver_;

@@ -19,14 +19,17 @@ class SingleSolve {
         sensitivities_(arena.take<Sensitivities<M>>()) {}
 
   void run(const SolveCall& call) {
-    V numbers{};
-    for (int index = 0; index < kWidth<V>; ++index) set_lane(numbers, index, index);
-    const Mask<V> lanes = numbers < static_cast<double>(call.lanes);
+    const Mask<V> lanes = first_lanes<V>(call.lanes);
     controller_->clear(call.polish == 0 && call.sensitivities == 0);
     controller_->start(lanes, call.warm != 0 ? lanes : Mask<V>{}, vectors(call.state), *vectors(call.time),
                        call.signals);
+    finish(call);
+  }
+
+  // The solves that have been started. False if it was interrupted.
+  bool finish(const SolveCall& call) {
     for (int iteration = 1; any(controller_->running()); ++iteration) {
-      if (watch_.says_stop()) return;
+      if (watch_.says_stop()) return false;
       controller_->find_step();
       if (any(controller_->running())) controller_->take_step();
       if (iteration == call.iteration_limit) controller_->pause();
@@ -40,11 +43,15 @@ class SingleSolve {
                             vectors(call.plan));
     }
     if constexpr (M::kSensitivityOrder > 0) {
-      if (call.sensitivities == 0) return;
-      const Mask<V> singular = differentiate(call, lanes && outcome[kStatus] == double{kSolved});
+      if (call.sensitivities == 0) return true;
+      const Mask<V> singular =
+          differentiate(call, first_lanes<V>(call.lanes) && outcome[kStatus] == double{kSolved});
       assign(singular, outcome[kStatus], splat<V>(kNoDerivative));
     }
+    return true;
   }
+
+  Controller& controller() { return *controller_; }
 
  private:
   static V* vectors(double* data) { return reinterpret_cast<V*>(data); }

@@ -49,13 +49,14 @@ class Solver {
   }
 
   // `lanes` begin a solve from `state`. Those in `may_be_warm` use their last solution if they have one.
-  void start(Mask<V> lanes, Mask<V> may_be_warm, const V* state) {
+  // That is of the step before, but in `at_same_time`.
+  void start(Mask<V> lanes, Mask<V> may_be_warm, const V* state, Mask<V> at_same_time = Mask<V>{}) {
     Mask<V> warm = lanes && may_be_warm && (status == double{kSolved} || cornered_);
     const Mask<V> resumed = lanes && may_be_warm && paused_;
     const Mask<V> fresh = lanes && !resumed;
     if constexpr (kHasKinks<M>) clear_damping(horizon, lanes);
     WarmStart<V> guess{.predicted = splat<V>(__builtin_inf())};
-    if (any(warm)) guess = warm_start(horizon, warm, cornered_, state);
+    if (any(warm)) guess = warm_start(horizon, warm, cornered_, at_same_time, state);
     warm = warm && !guess.too_far;
     cornered_ = cornered_ && (warm || !lanes);
     assign(lanes, last_size_, is_finite(guess.predicted) ? guess.predicted : V{});
@@ -142,6 +143,26 @@ class Solver {
     const Mask<V> indefinite = linearise_and_factor(horizon, moved) && lanes;
     regularisation = any(indefinite) ? correct_inertia(horizon, indefinite, last_regularisation) : V{};
     if constexpr (kChordSteps) chord_.note_factor(*horizon.setup);
+  }
+
+  // What a warm solve takes over beside the iterate and its scaling.
+  struct Aims {
+    Goal<V> goal;
+    PenaltyUpdate<V> penalty;
+    V action[M::kInputs];
+  };
+  template <class Visit>
+  void each_aim(Aims& aims, const Visit& visit) {
+    visit(aims.goal, goal_);
+    visit(aims.penalty, penalty_);
+    visit(aims.action, action_);
+  }
+
+  // For solutions that the caller has put back. The Newton step then answers a change of the parameters.
+  void take_as_solved(Mask<V> lanes) {
+    assign(lanes, status, splat<V>(kSolved));
+    cornered_ = paused_ = first_of_episode_ = Mask<V>{};
+    factor(lanes);
   }
 
   // The factor that the last find_step() left, once more.

@@ -38,7 +38,8 @@ struct WarmStart {
 // one iteration. It cannot foresee that active rows and signals move along the horizon, though. So the
 // plan is shifted instead where there are signals, or active rows and a state that moves as planned.
 template <class M, class V = typename M::V>
-WarmStart<V> warm_start(Horizon<M>& horizon, Mask<V> lanes, Mask<V> without_factor, const V* state) {
+WarmStart<V> warm_start(Horizon<M>& horizon, Mask<V> lanes, Mask<V> without_factor, Mask<V> at_same_time,
+                        const V* state) {
   constexpr double kAsPlanned = 3;
   V change[M::kStates];
   V moved{};
@@ -53,7 +54,7 @@ WarmStart<V> warm_start(Horizon<M>& horizon, Mask<V> lanes, Mask<V> without_fact
   if (any(lanes && surprise > 0.1))
     far = far || (lanes && surprise > 0.1 && units_are_inflated(horizon.scaling));
   lanes = lanes && !far;
-  Mask<V> shifted = lanes;
+  Mask<V> shifted = lanes && !at_same_time;
   if constexpr (M::kSignals == 0) {
     shifted = lanes && moved > kAsPlanned * surprise;
     if (any(shifted)) shifted = shifted && has_active_inequality(horizon);

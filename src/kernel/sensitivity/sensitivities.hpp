@@ -26,31 +26,31 @@ template <class M, class V = typename M::V>
 }
 
 // out[input] += aᵀ ∇θF for one node's cost and rows.
-template <class M, class N, class V, int kStride>
-void add_node_mixed(const Horizon<M>& horizon, const N& node, int k, V (*out)[kStride]) {
+template <int kAdjoints, class M, class N, class V, int kStride>
+void add_node_mixed(const Horizon<M>& horizon, const N& node, int k, double cost_step, V (*out)[kStride]) {
   using F = typename N::Function;
   if constexpr (F::kReadsParameters) {
     V weights[F::kOutputs];
     fill_multipliers(node, k, weights);
-    for (int c = 0; c < M::kInputs; ++c) {
+    for (int c = 0; c < kAdjoints; ++c) {
       const auto& adjoint = node.adjoints[c];
       V dweights[F::kOutputs];
-      N::fill_weights(dweights, 0, k, [&](int i) { return adjoint.ddual[i]; });
+      N::fill_weights(dweights, cost_step, k, [&](int i) { return adjoint.ddual[i]; });
       F::mixed(horizon.context(node, k), node.iterate.w, node.saved, weights, adjoint.dw, dweights, out[c]);
     }
   }
 }
 
-template <class M, class V, int kStride>
-GNMPC_PASS void add_mixed_terms(Horizon<M>& horizon, V (*out)[kStride]) {
+template <class M, class V, int kStride, int kAdjoints = M::kInputs>
+GNMPC_PASS void add_mixed_terms(Horizon<M>& horizon, V (*out)[kStride], double cost_step = 0) {
   using Integrator = IntegratorOf<M>;
   horizon.each_node([&](auto& node, const RowScale<V>* /*scales*/, int k) {
-    add_node_mixed(horizon, node, k, out);
+    add_node_mixed<kAdjoints>(horizon, node, k, cost_step, out);
     if constexpr (kIsStage<decltype(node)> && M::Dynamics::kReadsParameters) {
       const auto pulls = pulls_of_multipliers(horizon, k);
       auto interval = horizon.interval(k, node.iterate.w, pulls.data());
       Integrator::prepare_mixed(interval, horizon.next_costate(k), horizon.integrator_work);
-      for (int c = 0; c < M::kInputs; ++c) {
+      for (int c = 0; c < kAdjoints; ++c) {
         const InteriorPulls<M, V> steps(interval.context, k,
                                         [&](int i) { return node.adjoints[c].ddual[i]; });
         interval.pulls = steps.data();

@@ -111,6 +111,13 @@ void assign_all(Mask<V> lanes, T& target, const T& source) {
   for (std::size_t i = 0; i < kBytes / sizeof(V); ++i) assign(lanes, to[i], from[i]);
 }
 
+template <class V>
+Mask<V> first_lanes(int count) {
+  V numbers{};
+  for (int index = 0; index < kWidth<V>; ++index) set_lane(numbers, index, index);
+  return numbers < static_cast<double>(count);
+}
+
 template <class V, class T>
 void zero_all(Mask<V> lanes, T& target) {
   auto* to = reinterpret_cast<V*>(&target);

@@ -79,6 +79,30 @@ class ControllerWriter {
     return bound.is_upper ? graph_.subtract(value, bound.level) : graph_.subtract(bound.level, value);
   }
 
+  Id is_before(int stage) {
+    return graph_.apply(Op::kLess, graph_.variable(problem::kStage, 0), functions_.datum(stage));
+  }
+
+  // See rollout/planning/action_limits.hpp for why the limits on a given action are left out.
+  void give_first_action(FunctionSpec& spec) {
+    const Id is_given = is_before(model_.mpc->given_stages);
+    for (std::size_t i = 0; i < spec.rows.size(); ++i) {
+      Id& residual = spec.outputs[1 + i];
+      kernel::Row& row = spec.rows[i];
+      if (row.kind == RowKind::kInputBound) {
+        residual = graph_.apply(Op::kIf, is_given, graph_.constant(-1), residual);
+      } else if (row.kind != RowKind::kSoft && !row.is_interior()) {
+        row.at_first_stage = false;
+      }
+    }
+    const Id is_first = is_before(1);
+    for (std::size_t i = 0; i < inputs_.size(); ++i) {
+      const auto place = static_cast<int>(model_.parameters.size() - inputs_.size() + i);
+      const Id miss = graph_.subtract(inputs_[i], graph_.variable(problem::kParameter, place));
+      add_row(spec, graph_.multiply(is_first, miss), RowKind::kEquality, std::nullopt, "the first action");
+    }
+  }
+
   void add_input_bounds(FunctionSpec& spec) {
     for (std::size_t i = 0; i < inputs_.size(); ++i) {
       const problem::Quantity& input = model_.inputs[i];
@@ -117,9 +141,7 @@ class ControllerWriter {
   void add_interior_bounds(FunctionSpec& spec, const problem::Dynamics& dynamics, std::size_t state) {
     const problem::Mpc& mpc = *model_.mpc;
     const Id zero = graph_.constant(0);
-    const Id applies = mpc.terminal_bounds ? graph_.constant(1)
-                                           : graph_.apply(Op::kLess, graph_.variable(problem::kStage, 0),
-                                                          functions_.datum(mpc.horizon - 1));
+    const Id applies = mpc.terminal_bounds ? graph_.constant(1) : is_before(mpc.horizon - 1);
     const std::set<int> columns = influences(dynamics, static_cast<int>(state));
     const int stages = dynamics.integrator.stages;
     for (const Bound& bound : bounds_of(model_.states[state], mpc.bounds[state])) {
@@ -193,10 +215,12 @@ class ControllerWriter {
     add_state_bounds(stage);
     add_constraints(stage, mpc.stage.constraints, "constraints");
     if (model_.mpc->bounds_between_samples) add_interior_bounds(stage, mpc.dynamics);
+    if (model_.mpc->given_stages > 0) give_first_action(stage);
     FunctionSpec terminal{"TerminalFunction", {}, states_, true, {}, second_order_};
     add_cost(terminal, mpc.terminal);
     if (model_.mpc->terminal_bounds) add_state_bounds(terminal);
     add_constraints(terminal, mpc.terminal.constraints, "terminal_constraints");
+    stage.first_weight_has_step = terminal.first_weight_has_step = model_.mpc->is_for_planner;
 
     std::string members =
         functions_.add_dynamics("ModelDynamics", mpc.dynamics, stage.variables, second_order_);

@@ -69,10 +69,8 @@ class StructWriter {
     }
     std::ranges::sort(parameters_, {}, [&](Id id) { return graph[id].index; });
     name_arguments();
-    if (spec.first_weight_is_one) {
-      weights_[0] = graph.constant(1);
-      weight_steps_[0] = graph.constant(0);
-    }
+    if (spec.first_weight_is_one) weights_[0] = graph.constant(1);
+    if (spec.first_weight_is_one && !spec.first_weight_has_step) weight_steps_[0] = graph.constant(0);
   }
 
   GeneratedFunction write(int parameter_count) {

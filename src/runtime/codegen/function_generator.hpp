@@ -22,6 +22,7 @@ struct FunctionSpec {
   // adds derivatives by.
   std::vector<std::pair<int, int>> further_entries;
   std::vector<Id> further_parameters;
+  bool first_weight_has_step = false;  // even where it is one, so that mixed() can give the gradient by θ
 };
 
 struct GeneratedFunction {

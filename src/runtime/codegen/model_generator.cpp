@@ -60,14 +60,17 @@ std::string write_table(const expression::Graph& graph, CodeWriter& writer, cons
 GeneratedModel generate_model(const Model& model, int lanes, bool second_order) {
   FunctionSet functions(model, second_order);
   const GeneratedController controller = generate_controller(functions);
-  const std::string plant = generate_plant(functions);
+  const bool plans = model.mpc && model.mpc->is_for_planner;
+  const std::string plant = plans ? "" : generate_plant(functions);
   std::string source = fmt::format(
       "{}#include \"kernel/prelude.hpp\"\n\nnamespace gnmpc::kernel {{\n\n{}"
       "struct PlantModel : Sizes {{\n{}}};\n\n}}  // namespace gnmpc::kernel\n\n{}"
       "#include \"kernel/parts.hpp\"\n",
       functions.small() ? "#define GNMPC_SMALL_MODEL\n" : "",
       assemble(functions, lanes, second_order ? 2 : 1, controller.members), plant,
-      model.mpc ? "#define GNMPC_HAS_MPC\n" : "");
+      plans       ? "#define GNMPC_HAS_MPC\n#define GNMPC_PLANNER\n"
+      : model.mpc ? "#define GNMPC_HAS_MPC\n"
+                  : "");
   return {std::move(source),
           functions.operations(),
           functions.data(),

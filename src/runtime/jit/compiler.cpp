@@ -38,8 +38,11 @@ void append(Command& command, const std::vector<std::string>& words) {
 
 }  // namespace
 
-Recipe::Recipe(int lanes, const CodeTraits& code)
-    : lanes_(lanes), code_(code), users_flags_(words_of_variable("GNMPC_CXXFLAGS")) {}
+Recipe::Recipe(int lanes, const CodeTraits& code, std::string edition)
+    : lanes_(lanes),
+      code_(code),
+      edition_(std::move(edition)),
+      users_flags_(words_of_variable("GNMPC_CXXFLAGS")) {}
 
 std::string Recipe::common_flags(bool clang) const {
   std::string flags =
@@ -71,8 +74,7 @@ std::string Recipe::fingerprint() const {
     for (int part = 0; part < kParts; ++part)
       text += fmt::format("{} {}\n", common_flags(clang), optimisation(clang, part));
   }
-  for (const EmbeddedFile& header : kernel_headers()) text += header.text;
-  return text;
+  return text + edition_;
 }
 
 fs::path Recipe::build(const Toolchain& toolchain, const std::string& source, const fs::path& folder) const {

@@ -16,7 +16,8 @@ struct CodeTraits {
 // How a kernel is compiled for this CPU.
 class Recipe {
  public:
-  Recipe(int lanes, const CodeTraits& code);
+  // `edition` is a digest of the kernel's headers.
+  Recipe(int lanes, const CodeTraits& code, std::string edition);
 
   // Differs whenever the same source and compiler could give another library: flags, kernel headers, CPU.
   [[nodiscard]] std::string fingerprint() const;
@@ -32,6 +33,7 @@ class Recipe {
 
   int lanes_;
   CodeTraits code_;
+  std::string edition_;
   std::vector<std::string> users_flags_;
 };
 

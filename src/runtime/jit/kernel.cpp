@@ -30,6 +30,11 @@ int choose_lanes(int wanted) {
 
 int horizon_of(const problem::Model& model) { return model.mpc ? model.mpc->horizon : 0; }
 
+const char* purpose_of(const problem::Model& model) {
+  if (!model.mpc || !model.mpc->is_for_planner) return "";
+  return model.mpc->given_stages > 0 ? "Q-value " : "planning ";
+}
+
 GeneratedModel generate_within_limits(const problem::Model& model, int lanes, bool second_order) {
   if (!model.has_controller())
     throw InputError(
@@ -46,11 +51,15 @@ Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions&
       lanes_(choose_lanes(options.lanes)),
       second_order_(options.second_order),
       generated_(generate_within_limits(*model_, lanes_, second_order_)) {
+  std::string headers;
+  for (const EmbeddedFile& header : kernel_headers()) headers += header.text;
+  edition_ = digest(headers);
+  identity_ = digest(edition_ + generated_.source);
   const CodeTraits code{generated_.operations, model_->mpc && !model_->observer && !second_order_};
   const std::string name =
-      fmt::format("the {}kernel for {}", second_order_ ? "second-order " : "", model_->name);
+      fmt::format("the {}kernel for {}", second_order_ ? "second-order " : purpose_of(*model_), model_->name);
   const std::filesystem::path path =
-      cached_library(Recipe(lanes_, code), generated_.source, name, options.notify);
+      cached_library(Recipe(lanes_, code, edition_), generated_.source, name, options.notify);
   const platform::Symbol symbol = platform::load_symbol(path, "gnmpc_entries");
   if (!symbol.address) {
     throw ComputationError(fmt::format(
@@ -60,16 +69,13 @@ Kernel::Kernel(std::shared_ptr<const problem::Model> model, const KernelOptions&
   entries_ = std::static_pointer_cast<const kernel::Entries>(symbol.address);
 }
 
-std::string Kernel::edition() const {
-  std::string text = std::to_string(lanes_);
-  for (const EmbeddedFile& header : kernel_headers()) text += header.text;
-  return digest(text);
-}
-
-std::string Kernel::identity() const { return digest(edition() + generated_.source); }
-
 void Kernel::solve(const kernel::Setup& setup, const kernel::SolveCall& call, void* workspace) const {
   entries_->solve(&setup, &call, workspace);
+  interruption::check();
+}
+
+void Kernel::plan(const kernel::Setup& setup, const kernel::PlanCall& call, void* workspace) const {
+  entries_->plan(&setup, &call, workspace);
   interruption::check();
 }
 

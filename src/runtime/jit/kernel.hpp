@@ -31,11 +31,12 @@ class Kernel {
   [[nodiscard]] bool second_order() const { return second_order_; }
   [[nodiscard]] const GeneratedModel& generated() const { return generated_; }
   [[nodiscard]] const kernel::Entries& entries() const { return *entries_; }
-  // Kernels that agree in the first have the same numerics, and in the second also the same model.
-  [[nodiscard]] std::string edition() const;
-  [[nodiscard]] std::string identity() const;
-  // These two entries may take long, and so throw Interrupted.
+  // Kernels that agree in the first have the same numerics, and in the second also the same model and lanes.
+  [[nodiscard]] const std::string& edition() const { return edition_; }
+  [[nodiscard]] const std::string& identity() const { return identity_; }
+  // These entries may take long, and so throw Interrupted.
   void solve(const kernel::Setup& setup, const kernel::SolveCall& call, void* workspace) const;
+  void plan(const kernel::Setup& setup, const kernel::PlanCall& call, void* workspace) const;
   void roll_out(const kernel::Setup& setup, const kernel::RolloutCall& call, void* workspace) const;
 
  private:
@@ -43,6 +44,7 @@ class Kernel {
   int lanes_;
   bool second_order_;
   GeneratedModel generated_;
+  std::string edition_, identity_;
   std::shared_ptr<const kernel::Entries> entries_;
 };
 

@@ -56,6 +56,9 @@ class LaneArray {
     for (std::size_t i = 0; i < values.size(); ++i) values[i] = data()[i * lanes_ + lane];
     return values;
   }
+  void set_matrix(std::size_t lane, std::span<const double> values) const {
+    for (std::size_t i = 0; i < values.size(); ++i) data()[i * lanes_ + lane] = values[i];
+  }
   void clear() const { std::fill_n(data(), size_, 0.0); }
 
  private:
