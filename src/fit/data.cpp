@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "interruption/interruption.hpp"
 #include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::fitting {
@@ -42,6 +43,7 @@ Data join_logs(const problem::Model& model, std::span<const problem::Log> logs) 
              runtime::tabulate_signals(model, timetable, 0, static_cast<std::int64_t>(steps)));
       data.lines.insert(data.lines.end(), episode.lines.begin(), episode.lines.end());
       for (std::size_t step = 0; step < steps; ++step) {
+        interruption::check();
         data.times.push_back(timetable.time(model, static_cast<std::int64_t>(step)));
         std::vector<double> inputs = problem::previous_inputs_at(model, episode, step);
         const auto now =

@@ -221,7 +221,10 @@ void run_pack(const Subject& subject, std::span<Pass> passes) {
   const runtime::AlignedMemory workspace(subject.kernel.entries().integrate_bytes);
   std::vector<Filter> filters;
   filters.reserve(passes.size());
-  for (Pass& pass : passes) filters.emplace_back(subject, pass);
+  for (Pass& pass : passes) {
+    interruption::check();
+    filters.emplace_back(subject, pass);
+  }
   kernel::IntegrateCall call{
       .pieces = 1,
       .w = w.data(),

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "gnmpc/error.hpp"
+#include "interruption/interruption.hpp"
 #include "rollout/random.hpp"
 
 namespace gnmpc::fitting {
@@ -77,6 +78,7 @@ bool shows_feedback(const Subject& subject, const Candidate& candidate) {
     const std::size_t input = pair / 2 / m;
     double sum = 0;
     double squares = 0;
+    interruption::check();
     for (std::size_t step = 1; step + lag < data.steps(); ++step) {
       const double product = (residual(step, k) - residual(step - 1, k)) *
                              (data.inputs(step + lag, input) - data.inputs(step + lag - 1, input));

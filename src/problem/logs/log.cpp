@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "gnmpc/error.hpp"
+#include "interruption/interruption.hpp"
 #include "problem/logs/log_columns.hpp"
 #include "problem/logs/log_table.hpp"
 #include "problem/logs/wild_samples.hpp"
@@ -30,6 +31,7 @@ class LogReader {
 
   Log read() {
     order_rows();
+    interruption::check();
     find_starts();
     remove_wild_samples();
     std::size_t steps = 0;
@@ -110,6 +112,7 @@ class LogReader {
   // Inputs, signals and rewards may truly leap.
   void remove_wild_samples() {
     for (std::size_t place = 0; place < series_.columns.size(); ++place) {
+      interruption::check();
       if (place == columns_.episode || place == columns_.step || place == columns_.time) continue;
       std::vector<double>& column = series_.columns[place];
       std::vector<std::size_t> rows = find_sentinels(column);
@@ -156,6 +159,7 @@ class LogReader {
                                      const) const {
     Matrix matrix(rows.steps, places.size());
     for (std::size_t i = 0; i < places.size(); ++i) {
+      interruption::check();
       const std::vector<double> values =
           places[i] != kAbsent ? (this->*rule)(places[i], rows) : std::vector(rows.steps, kNotLogged);
       for (std::size_t step = 0; step < rows.steps; ++step) matrix(step, i) = values[step];

@@ -209,7 +209,6 @@ std::size_t TableReader::lines_left() const {
 }
 
 bool TableReader::next_row() {
-  interruption::check();
   while (next_row_of_any_width()) {
     if (std::ranges::all_of(cells_, &std::string_view::empty)) continue;
     require_no_extra_cells();
@@ -219,6 +218,7 @@ bool TableReader::next_row() {
 }
 
 bool TableReader::next_row_of_any_width() {
+  interruption::check();
   const std::string_view text = origin_.text;
   while (true) {
     const std::size_t start = text.find_first_not_of(" \t", offset_);
