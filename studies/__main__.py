@@ -17,6 +17,7 @@ STUDIES = (
     "scaling",
     "starts",
     "tasks",
+    "q_learning",
     "observed",
     "requirements",
     "gallery",

@@ -66,3 +66,16 @@ def test_the_study_of_requirements_tabulates_its_verdicts(tmp_path):
     assert (
         run_used.ending == "met" and (tmp_path / "requirements-closed-form.csv").read_text().count("\n") == 3
     )
+
+
+@pytest.mark.torch
+def test_q_learning_and_auto_are_compared(tmp_path):
+    runs = run("q_learning", tmp_path).runs_used
+    assert len(runs) == 2 and all(one.episodes.max() <= 30 and np.isfinite(one.returns).all() for one in runs)
+
+
+@pytest.mark.torch
+def test_the_example_of_q_learning_learns(capsys):
+    importlib.import_module("examples.q_learning").main()
+    first, *_, last = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
+    assert first < -5 and last > -1
