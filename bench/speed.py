@@ -59,6 +59,7 @@ MEASURES: dict[str, Measure] = {
     "compile-zig": first_use.zig_against_gcc,
     "compile-large": first_use.large_compilation,
     "clang": compilers.clang_against_gcc,
+    "zig": compilers.zig_against_gcc,
     "infeasible": infeasible.one_infeasible_lane,
     "observer": observer.observed_reactor,
     "observer-large": observer.observed_chain,

@@ -1,12 +1,12 @@
 """The wait before any work is done: compiling a kernel, and starting with one that is cached."""
 
-import importlib.util
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from bench import locations
+from bench.measures.compilers import zig_alone
 from bench.measures.row import Row
 from bench.measures.timing import GAUSS_NEWTON, Bench
 from bench.measures.yardstick import compile_yardstick
@@ -33,11 +33,7 @@ def reactor_compilation(bench: Bench) -> Iterator[Row]:
 
 
 def zig_against_gcc(bench: Bench) -> Iterator[Row]:
-    package = importlib.util.find_spec("ziglang")
-    if package is None or package.origin is None:
-        yield Row("first use with the compiler extra", faults=["install ziglang"])
-        return
-    alone = {"PATH": "", "CXX": "", "GNMPC_ZIG": str(Path(package.origin).parent / "zig")}
+    alone = zig_alone()
     for example in ("cstr", "vehicle", "chain-large"):
         rounds = [
             (_first_use(bench.product, example, **alone), _first_use(bench.product, example, CXX="g++"))
