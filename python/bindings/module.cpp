@@ -21,6 +21,10 @@ namespace {
 // So many solves run side by side on the widest vectors, and need no thread but the caller's.
 constexpr std::size_t kOnePack = 8;
 
+// Copying a Python callback takes the GIL, and aborts the process if Python is exiting. Copying this does
+// not.
+Notify borrowed(const Notify& callback) { return std::cref(callback); }
+
 // With the GIL released, nothing else keeps two Python threads from using one object at once.
 template <class Object>
 class Guarded {
@@ -124,8 +128,8 @@ TrainOptions train_options(const VectorArgument& parameters, const std::filesyst
           .run_folder = run_folder,
           .existing_run = existing_run,
           .on_iteration = on_row,
-          .warn = warn,
-          .notify = notify};
+          .warn = borrowed(warn),
+          .notify = borrowed(notify)};
 }
 
 void bind_closed_loop(nb::module_& module) {
@@ -152,7 +156,7 @@ void bind_closed_loop(nb::module_& module) {
                                       .episode_gradients = episode_gradients,
                                       .plant = black_box.get(),
                                       .threads = threads,
-                                      .notify = notify};
+                                      .notify = borrowed(notify)};
         return fields_of(problem, run_aside_if(!black_box, [&] { return evaluate(problem, options); }));
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
@@ -166,7 +170,7 @@ void bind_closed_loop(nb::module_& module) {
                                       .derivatives = derivatives,
                                       .plant = black_box.get(),
                                       .threads = threads,
-                                      .notify = notify};
+                                      .notify = borrowed(notify)};
         const Matrix sets = to_matrix(parameter_sets);
         nb::list list;
         for (Evaluation& evaluation :
@@ -203,8 +207,10 @@ void bind_closed_loop(nb::module_& module) {
       nb::arg(), nb::arg(), nb::arg(), nb::arg());
   module.def("check", [](const Problem& problem, const VectorArgument& parameters,
                          const std::filesystem::path& scenarios, int threads, const Notify& notify) {
-    const CheckOptions options{
-        .parameters = to_vector(parameters), .scenarios = scenarios, .threads = threads, .notify = notify};
+    const CheckOptions options{.parameters = to_vector(parameters),
+                               .scenarios = scenarios,
+                               .threads = threads,
+                               .notify = borrowed(notify)};
     return fields_of(problem, run_aside([&] { return check(problem, options); }));
   });
 }
@@ -213,17 +219,17 @@ void bind_files(nb::module_& module) {
   using Path = std::filesystem::path;
   module.def("update", [](const Problem& problem, const Path& log, const VectorArgument& parameters,
                           const Path& run_folder, bool overwrite, int threads, const Notify& notify) {
-    const UpdateOptions options{to_vector(parameters), run_folder, overwrite, threads, notify};
+    const UpdateOptions options{to_vector(parameters), run_folder, overwrite, threads, borrowed(notify)};
     return fields_of(problem, run_aside([&] { return update(problem, log, options); }));
   });
   module.def("fit", [](const Problem& problem, const std::vector<Path>& logs, const Path& out, bool overwrite,
                        int threads, const Notify& notify) {
     return fields_of(problem, run_aside([&] {
-                       return fit(problem, logs, {out, overwrite, threads, notify});
+                       return fit(problem, logs, {out, overwrite, threads, borrowed(notify)});
                      }));
   });
   module.def("report", [](const std::vector<Path>& folders, int threads, const Notify& notify) {
-    return run_aside([&] { return report(folders, {threads, notify}); });
+    return run_aside([&] { return report(folders, {threads, borrowed(notify)}); });
   });
   module.def("export_controller",
              [](const Problem& problem, const Path& folder, const VectorArgument& parameters,
@@ -240,27 +246,30 @@ void bind_solves(nb::module_& module) {
                                .steps = steps,
                                .sensitivities = sensitivities,
                                .threads = threads,
-                               .notify = notify};
+                               .notify = borrowed(notify)};
     const Matrix rows = to_matrix(states);
     return fields_of(problem.layout(),
                      run_aside_if(rows.rows > kOnePack, [&] { return solve_batch(problem, rows, options); }),
                      sensitivities);
   });
-  module.def("solve", [](const Problem& problem, const VectorArgument& state,
-                         const VectorArgument& parameters, int step, int sensitivities,
-                         const Notify& notify) {
-    const SolveOptions options{
-        .parameters = to_vector(parameters), .step = step, .sensitivities = sensitivities, .notify = notify};
-    const std::vector<double> values = to_vector(state);
-    const Solution solution = run_here([&] { return solve(problem, values, options); });
-    return fields_of(problem.layout(), {&solution, 1}, sensitivities);
-  });
+  module.def("solve",
+             [](const Problem& problem, const VectorArgument& state, const VectorArgument& parameters,
+                int step, int sensitivities, const Notify& notify) {
+               const SolveOptions options{.parameters = to_vector(parameters),
+                                          .step = step,
+                                          .sensitivities = sensitivities,
+                                          .notify = borrowed(notify)};
+               const std::vector<double> values = to_vector(state);
+               const Solution solution = run_here([&] { return solve(problem, values, options); });
+               return fields_of(problem.layout(), {&solution, 1}, sensitivities);
+             });
 
   nb::class_<BoundController>(module, "Controller")
       .def("__init__",
            [](BoundController* self, const Problem& problem, const VectorArgument& parameters,
               int sensitivities, int iteration_limit, const Notify& notify) {
-             const ControllerOptions options{to_vector(parameters), sensitivities, iteration_limit, notify};
+             const ControllerOptions options{to_vector(parameters), sensitivities, iteration_limit,
+                                             borrowed(notify)};
              new (self) BoundController{problem.layout(), sensitivities, {problem, options}};
            })
       .def("step",
@@ -322,10 +331,10 @@ void bind_simulator(nb::module_& module) {
       .def("__init__",
            [](Bound* self, const Problem& problem, int plants, const std::filesystem::path& scenarios,
               int threads, const Notify& notify) {
-             new (self)
-                 Bound(problem,
-                       SimulatorOptions{
-                           .plants = plants, .scenarios = scenarios, .threads = threads, .notify = notify});
+             new (self) Bound(problem, SimulatorOptions{.plants = plants,
+                                                        .scenarios = scenarios,
+                                                        .threads = threads,
+                                                        .notify = borrowed(notify)});
            })
       .def("reset",
            [](Bound& self, std::uint64_t seed, std::int64_t first_episode) {
@@ -363,6 +372,7 @@ NB_MODULE(_core, module) {
   nanobind::set_leak_warnings(false);
   module.def("cost_or_return", &gnmpc::cost_or_return);
   module.def("offer_zig", &gnmpc::offer_zig);
+  module.def("set_main_thread", [](unsigned long ident) { gnmpc::python::SignalWatch::main_thread = ident; });
   module.def("version", &gnmpc::version);
   gnmpc::python::bind_errors(module);
   gnmpc::python::bind_problem(module);

@@ -39,10 +39,11 @@ class SignalWatch {
  public:
   static constexpr auto kPeriod = std::chrono::milliseconds(50);
 
-  static bool is_main_thread() {
-    const nb::module_ threading = nb::module_::import_("threading");
-    return threading.attr("main_thread")().attr("ident").equal(threading.attr("get_ident")());
-  }
+  // The package sets it, again after a fork. Asking `threading` at each call would run Python's code from
+  // here, where an exiting Python cannot unwind a daemon thread.
+  static inline unsigned long main_thread = 0;
+
+  static bool is_main_thread() { return PyThread_get_thread_ident() == main_thread; }
 
   // Returns whether a handler has raised. On the main thread only.
   bool run_handlers() {
@@ -53,7 +54,7 @@ class SignalWatch {
 
   // The same on any thread, but it acts only on the main one and once a period.
   bool run_handlers_if_due() {
-    if (std::this_thread::get_id() != main_thread_ || Clock::now() < due_) return false;
+    if (!is_main_thread() || Clock::now() < due_) return false;
     const bool has_raised = run_handlers();
     due_ = Clock::now() + kPeriod;
     return has_raised;
@@ -76,7 +77,6 @@ class SignalWatch {
  private:
   using Clock = std::chrono::steady_clock;
 
-  std::thread::id main_thread_ = std::this_thread::get_id();
   Clock::time_point due_ = Clock::now() + kPeriod;
   std::exception_ptr raised_;
 };

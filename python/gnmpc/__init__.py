@@ -8,7 +8,7 @@ action = gnmpc.Controller(problem, result.parameters)(state)
 import importlib
 from typing import TYPE_CHECKING
 
-from gnmpc import _compiler, _core, _extras, _registry
+from gnmpc import _compiler, _core, _extras, _interrupts, _registry
 from gnmpc._check import CheckResult, Finding, check
 from gnmpc._console import ClosedLoopWarning
 from gnmpc._core import ComputationError, Error, InputError
@@ -26,6 +26,7 @@ from gnmpc._update import UpdateResult, update
 
 __version__ = _core.version()
 _core.offer_zig(_compiler.zig_program())
+_interrupts.watch_the_main_thread()
 _registry.register_examples()
 
 # Without the names that need an extra, so that `from gnmpc import *` always works.

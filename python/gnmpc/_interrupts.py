@@ -1,9 +1,18 @@
-"""Ctrl-C during training, which first finishes its iteration."""
+"""Ctrl-C during the library's long calls."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from gnmpc import _core
+
+
+def watch_the_main_thread() -> None:
+    """Only its calls run Python's signal handlers. In a child, it is the thread that forked."""
+    _core.set_main_thread(threading.main_thread().ident or 0)
+    os.register_at_fork(after_in_child=lambda: _core.set_main_thread(threading.get_ident()))
 
 
 @contextmanager

@@ -90,6 +90,7 @@ def test_scenarios_travel_with_the_copy(tracker, tmp_path):
         assert COPIERS["pickle"](environment).reset()[0] == [2]
 
 
+@pytest.mark.slow
 def test_another_vector_width_solves_cold_and_refuses_to_lose_an_estimate(tracker, tmp_path):
     plain, observed = gnmpc.Controller(tracker), gnmpc.Controller(gnmpc.example("lqg"))
     plain([0])

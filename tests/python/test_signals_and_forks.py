@@ -178,19 +178,35 @@ assert child.exitcode == 0
 
 
 def test_children_that_are_forked_during_evaluations_get_the_same_returns(tmp_path):
-    """The parent exits while its daemon thread evaluates."""
     script = """
 expected = gnmpc.evaluate(reactor, episodes=32, steps=5).mean_return
 def evaluate():
     assert gnmpc.evaluate(gnmpc.example("cstr"), episodes=32, steps=5).mean_return == expected
+done = threading.Event()
 def keep_busy():
-    while True:
+    while not done.is_set():
         evaluate()
-threading.Thread(target=keep_busy, daemon=True).start()
+threading.Thread(target=keep_busy).start()
 for _ in range(60):
     child = multiprocessing.get_context("fork").Process(target=evaluate, daemon=True)
     child.start()
     child.join(30)
-    assert child.exitcode == 0, child.exitcode
+    if child.exitcode != 0:
+        break
+done.set()
+assert child.exitcode == 0, child.exitcode
 """
     run(script, tmp_path)
+
+
+def test_python_exits_cleanly_while_a_daemon_thread_evaluates(tmp_path):
+    script = """
+gnmpc.evaluate(reactor, episodes=1, steps=1)
+def keep_busy():
+    while True:
+        gnmpc.evaluate(reactor, episodes=8, steps=1, threads=1)
+threading.Thread(target=keep_busy, daemon=True).start()
+time.sleep(0.02)
+"""
+    for _ in range(5):
+        run(script, tmp_path)
