@@ -108,7 +108,9 @@ class SecondOrder {
     }
     Dual<V> values[E::kOutputs];
     Dual<V> saved[extent(E::kSaved)];
-    if constexpr (kHasInteriorRows<typename N::Function>) out.jacobian.fill({});
+    if constexpr (kHasInteriorRows<typename N::Function>) {
+      for (Dual<V>& entry : out.jacobian.values) entry = Dual<V>{};
+    }
     E::jacobian(horizon.context(node, k), w, values, out.jacobian.values, saved);
     E::hessian(horizon.context(node, k), w, saved, weights, out.hessian.values);
   }
