@@ -22,7 +22,7 @@ TUNING_SEEDS = (11, 12)
 
 def run(lab: Lab) -> None:
     torch.set_num_threads(1)
-    problem = gnmpc.example("lti", {"training.steps": lab.size(50, 5)})
+    problem = gnmpc.example("lti")
     budgets = BUDGETS[: lab.size(4, 1)]
     seeds = range(1, lab.size(5, 1) + 1)
     start = _judge(problem, None)
