@@ -23,10 +23,9 @@ inline std::string write(std::string_view kind, const nlohmann::json& contents) 
 
 template <class Contents>
 Contents read(std::string_view kind, std::string_view bytes) {
-  const std::string_view body = bytes.substr(0, bytes.size() - runtime::kDigestLength);
-  if (bytes.size() <= runtime::kDigestLength || !bytes.ends_with(runtime::digest(body)))
-    throw InputError(fmt::format("the snapshot of the {} is damaged", kind));
-  const nlohmann::json json = nlohmann::json::from_cbor(body);
+  if (!runtime::is_sealed(bytes)) throw InputError(fmt::format("the snapshot of the {} is damaged", kind));
+  const nlohmann::json json =
+      nlohmann::json::from_cbor(bytes.substr(0, bytes.size() - runtime::kDigestLength));
   if (json.at("kind") != std::string(kind))
     throw InputError(fmt::format("this is not the snapshot of a {}", kind));
   if (json.at("format") > kFormat)

@@ -1,8 +1,9 @@
 #include "black_box/believed_state.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
+
+#include "rollout/first_stage.hpp"
 
 namespace gnmpc::black_box {
 namespace {
@@ -61,16 +62,9 @@ std::vector<double> BelievedState::operator()(const rollout::ObserverPack& pack,
 
 bool BelievedState::is_defined(std::span<const double> state, std::span<const double> input, double time,
                                std::span<const double> signals) {
-  const double stage = 0;
-  std::array<std::span<const double>, problem::kGroupCount> variables;
-  variables[problem::kState] = state;
-  variables[problem::kInput] = input;
-  variables[problem::kParameter] = parameters_;
-  variables[problem::kData] = model_.data;
-  variables[problem::kSignal] = signals;
-  variables[problem::kTime] = {&time, 1};
-  variables[problem::kStage] = {&stage, 1};
-  return std::ranges::all_of(equations_.run(variables), [](double value) { return std::isfinite(value); });
+  const rollout::FirstStage stage{state, input, parameters_, time, signals};
+  return std::ranges::all_of(stage.run(model_, equations_),
+                             [](double value) { return std::isfinite(value); });
 }
 
 }  // namespace gnmpc::black_box

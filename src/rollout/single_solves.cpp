@@ -9,16 +9,13 @@
 #include "gnmpc/error.hpp"
 #include "rollout/failed_solve.hpp"
 #include "rollout/observer_pack.hpp"
+#include "rollout/rows.hpp"
 #include "rollout/solve_pack.hpp"
 #include "rollout/threads.hpp"
 #include "runtime/transcription/signals.hpp"
 
 namespace gnmpc::rollout {
 namespace {
-
-std::span<const double> row_of(const Matrix& matrix, std::size_t row) {
-  return std::span(matrix.values).subspan(matrix.rows > 1 ? row * matrix.columns : 0, matrix.columns);
-}
 
 void add_observer(const runtime::Kernel& kernel, const ObserverPack& observer, Solution& solution) {
   if (observer.fault(0) != kernel::kNoObserverFault) {
@@ -171,15 +168,14 @@ void WarmSolver::recall(const SolverMemory& memory) {
   if (observed && memory.lanes != own.kernel->lanes()) {
     throw InputError(
         fmt::format("this controller was saved within an episode with {} lanes, and its observer cannot go "
-                    "on with {}. Set "
-                    "GNMPC_LANES to the same number on both machines, or save it after reset()",
+                    "on with {}. Set GNMPC_LANES to the same number on both machines, or save it after "
+                    "reset()",
                     memory.lanes, own.kernel->lanes()));
   }
   if (observed && memory.edition != own.kernel->edition()) {
     throw InputError(
         "another version of gnmpc saved this controller within an episode, and its observer cannot go on. "
-        "Save "
-        "it after reset()");
+        "Save it after reset()");
   }
   if (memory.forecasts.size() != own.forecasts.size() || memory.parameters.size() != own.parameters.size() ||
       memory.applied.size() != own.applied.size() ||

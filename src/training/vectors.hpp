@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "gnmpc/results.hpp"
+#include "rollout/rows.hpp"
 
 namespace gnmpc::training {
 
@@ -20,8 +21,6 @@ inline std::vector<double> difference(std::span<const double> to, std::span<cons
   return step;
 }
 
-inline std::span<const double> row_of(const Matrix& matrix, std::size_t row) {
-  return std::span(matrix.values).subspan(row * matrix.columns, matrix.columns);
-}
+using rollout::row_of;
 
 }  // namespace gnmpc::training

@@ -81,7 +81,7 @@ inline testing::AssertionResult is_close(const std::vector<double>& actual,
                                      << testing::PrintToString(expected);
 }
 
-inline std::vector<double> row_of(const Matrix& matrix, std::size_t row) {
+inline std::vector<double> copy_of_row(const Matrix& matrix, std::size_t row) {
   const auto first = matrix.values.begin() + static_cast<std::ptrdiff_t>(row * matrix.columns);
   return {first, first + static_cast<std::ptrdiff_t>(matrix.columns)};
 }

@@ -103,7 +103,7 @@ class RandomProblems : public testing::TestWithParam<Variant> {
       std::vector<double> curvature;
       for (std::size_t input = 0; input < derivative.rows; ++input) {
         column.push_back(derivative(input, j));
-        for (const double value : row_of(second[input], j)) curvature.push_back(value);
+        for (const double value : copy_of_row(second[input], j)) curvature.push_back(value);
       }
       EXPECT_TRUE(is_close(column, difference(values[j], [&] { return solve().action; }), 1e-5, 1e-6));
       EXPECT_TRUE(
@@ -126,13 +126,13 @@ TEST_P(RandomProblems, MeetTheirConstraintsAndHaveSensitivitiesThatMatchDifferen
 
     const std::vector<double>& p = problem.parameters;
     for (std::size_t k = 0; k < 5; ++k) {
-      const std::vector<double> in = row_of(solution.planned_inputs, k);
+      const std::vector<double> in = copy_of_row(solution.planned_inputs, k);
       EXPECT_NEAR(in[2] + 0.1 * std::pow(in[2], 3),
                   (0.5 + p[2]) * in[0] * in[1] + p[0] * solution.planned_states(k, 0), 1e-8);
       EXPECT_LT(in[0] * in[0] + in[1] * in[1] * (1 + p[3]), 1.2 + 1e-8);
       EXPECT_LT(solution.planned_states(k + 1, 1), 0.7 + 1e-8);
     }
-    const std::vector<double> end = row_of(solution.planned_states, 5);
+    const std::vector<double> end = copy_of_row(solution.planned_states, 5);
     EXPECT_NEAR(end[0] + 0.3 * end[1] * end[1], 0.2 + p[3] * p[0], 1e-8);
 
     const auto solve = [&] { return problem.solve(state, 1, number); };
@@ -163,7 +163,7 @@ TEST_P(RandomProblems, HaveANewtonMatrixThatIsTheHessianOfAOneStepReturn) {
   problem.request.episodes.count = 12;
   const Evaluation evaluation = problem.evaluate(Derivatives::kNewton);
   for (std::size_t j = 0; j < problem.parameters.size(); ++j) {
-    std::vector<double> row = row_of(evaluation.gauss_newton, j);
+    std::vector<double> row = copy_of_row(evaluation.gauss_newton, j);
     for (std::size_t i = 0; i < row.size(); ++i) row[i] += evaluation.newton_term(j, i);
     EXPECT_TRUE(is_close(
         row,

@@ -33,8 +33,9 @@ void expect_reference_solves(CompiledProblem problem, const json& reference) {
     EXPECT_TRUE(is_close({solution.cost}, flat(expected["cost"]), 1e-6, 1e-7));
     for (std::size_t i = 0; i < solution.action.size(); ++i) {
       EXPECT_TRUE(is_close({solution.action[i]}, flat(expected["action"][i]), 1e-6, 1e-7));
-      EXPECT_TRUE(is_close(row_of(solution.d_state, i), flat(expected["d_state"][i]), 1e-4, 1e-5));
-      EXPECT_TRUE(is_close(row_of(solution.d_parameters, i), flat(expected["d_parameters"][i]), 1e-4, 1e-5));
+      EXPECT_TRUE(is_close(copy_of_row(solution.d_state, i), flat(expected["d_state"][i]), 1e-4, 1e-5));
+      EXPECT_TRUE(
+          is_close(copy_of_row(solution.d_parameters, i), flat(expected["d_parameters"][i]), 1e-4, 1e-5));
       if (!second) continue;
       EXPECT_TRUE(is_close(solution.d2_state[i].values, flat(expected["d2_state"][i]), 1e-3, 1e-5));
       EXPECT_TRUE(is_close(solution.d2_parameters[i].values, flat(expected["d2_parameters"][i]), 1e-3, 1e-5));

@@ -65,7 +65,7 @@ class Notations : public testing::TestWithParam<std::string> {
   }
 
   void expect_same_solve(const runtime::Kernel& kernel, const Notation& notation, std::size_t row) const {
-    const std::vector<double> visit = rollout::row_of(loop_.trajectories.rows, row);
+    const std::vector<double> visit = rollout::copy_of_row(loop_.trajectories.rows, row);
     std::vector<double> state(visit.begin() + kFirstState,
                               visit.begin() + static_cast<std::ptrdiff_t>(kFirstState + states()));
     const auto step = static_cast<int>(visit[1]);

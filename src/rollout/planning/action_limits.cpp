@@ -1,9 +1,9 @@
 #include "rollout/planning/action_limits.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
+#include "rollout/first_stage.hpp"
 #include "runtime/transcription/degree.hpp"
 #include "runtime/transcription/typical_sizes.hpp"
 
@@ -49,21 +49,13 @@ std::string ActionLimits::broken_by(std::span<const double> action, std::span<co
   if (constraints_.empty()) return "";
 
   std::vector<double> moved(action.begin(), action.end());
-  const double stage = 0;
-  std::array<std::span<const double>, problem::kGroupCount> variables;
-  variables[problem::kState] = state;
-  variables[problem::kInput] = moved;
-  variables[problem::kParameter] = parameters;
-  variables[problem::kData] = model_.data;
-  variables[problem::kSignal] = signals;
-  variables[problem::kTime] = {&time, 1};
-  variables[problem::kStage] = {&stage, 1};
-  const std::span<const double> found = residuals_.run(variables);
+  const FirstStage stage{state, moved, parameters, time, signals};
+  const std::span<const double> found = stage.run(model_, residuals_);
   const std::vector<double> residuals(found.begin(), found.end());
   std::vector<double> allowed(residuals.size());
   for (std::size_t c = 0; c < action.size(); ++c) {
     moved[c] += leeway_of(model_.inputs[c], action[c]);
-    const std::span<const double> changed = residuals_.run(variables);
+    const std::span<const double> changed = stage.run(model_, residuals_);
     for (std::size_t i = 0; i < residuals.size(); ++i) {
       if (std::isfinite(changed[i])) allowed[i] += std::abs(changed[i] - residuals[i]);
     }

@@ -8,17 +8,13 @@
 #include "gnmpc/error.hpp"
 #include "rollout/failed_solve.hpp"
 #include "rollout/planning/action_limits.hpp"
+#include "rollout/rows.hpp"
 #include "rollout/solve_pack.hpp"
 #include "rollout/threads.hpp"
 #include "runtime/jit/digest.hpp"
 
 namespace gnmpc::rollout {
 namespace {
-
-std::span<const double> row_at(const Matrix& matrix, std::size_t row) {
-  return matrix.columns == 0 ? std::span<const double>()
-                             : std::span(&matrix.values[row * matrix.columns], matrix.columns);
-}
 
 // The sizes of a batch's rows. A row of memory starts with a mark of its kernel, or with 0 if it is empty.
 struct PlanSizes {
@@ -44,8 +40,7 @@ struct PlanSizes {
     if (fits) return;
     throw InputError(
         "the warm start is not from such a solve. It must be of the same problem, with a first action only "
-        "if "
-        "this solve has one, and unchanged in double precision");
+        "if this solve has one, and unchanged in double precision");
   }
 };
 
@@ -87,7 +82,7 @@ class PlanPack {
   void pull_back(std::size_t first, std::size_t lanes, const Matrix& weights, Matrix& gradients) {
     load(first, lanes);
     for (std::size_t lane = 0; lane < lanes; ++lane)
-      pack_.planned().set_matrix(lane, row_at(weights, first + lane));
+      pack_.planned().set_matrix(lane, row_of(weights, first + lane));
     pack_.plan({pack_.call(lanes, false, 0), 1, memory_.data(), gradient_.data()});
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       if (queries_.memory(first + lane, 0) != 0)
@@ -101,7 +96,7 @@ class PlanPack {
   [[nodiscard]] std::vector<double> parameters_of(std::size_t row) const {
     std::vector<double> values;
     for (const Matrix* part : {&queries_.parameters, &queries_.first_actions})
-      std::ranges::copy(row_at(*part, row), std::back_inserter(values));
+      std::ranges::copy(row_of(*part, row), std::back_inserter(values));
     return values;
   }
 
@@ -113,9 +108,9 @@ class PlanPack {
         pack_.set_parameters(lane, values);
         parameters_[lane] = std::move(values);
       }
-      pack_.set_state(lane, row_at(queries_.states, row), {kernel_.model().start_time}, queries_.steps[row]);
+      pack_.set_state(lane, row_of(queries_.states, row), {kernel_.model().start_time}, queries_.steps[row]);
       if (queries_.memory.columns > 0 && queries_.memory(row, 0) != 0)
-        memory_.set_matrix(lane, row_at(queries_.memory, row).subspan(1));
+        memory_.set_matrix(lane, row_of(queries_.memory, row).subspan(1));
     }
   }
 
@@ -131,7 +126,7 @@ class PlanPack {
     const int status = pack_.outcome(kernel::kStatus, lane);
     if (has_first_action()) {
       const std::string broken =
-          limits_.broken_by(row_at(queries_.first_actions, row), row_at(queries_.states, row),
+          limits_.broken_by(row_of(queries_.first_actions, row), row_of(queries_.states, row),
                             parameters_[lane], pack_.time(lane), pack_.signals(lane));
       if (!broken.empty()) return {kernel::kInfeasible, "the first action breaks " + broken};
       if (status == kernel::kInfeasible && !has_hard_limits(kernel_.model())) {

@@ -61,11 +61,7 @@ void seal(const fs::path& library) {
   if (!file) refuse(library, std::strerror(errno));
 }
 
-bool is_whole(const fs::path& library) {
-  const std::string bytes = read_bytes(library);
-  return bytes.size() > kDigestLength &&
-         bytes.ends_with(digest(std::string_view(bytes).substr(0, bytes.size() - kDigestLength)));
-}
+bool is_whole(const fs::path& library) { return is_sealed(read_bytes(library)); }
 
 // An entry has a library for each compiler that has built it.
 fs::path library_by(const Command& compiler, const fs::path& entry) {

@@ -20,4 +20,10 @@ inline std::string digest(std::string_view text) {
                      static_cast<std::uint64_t>(hash));
 }
 
+// Whether the bytes end with the digest of what stands before it.
+inline bool is_sealed(std::string_view bytes) {
+  return bytes.size() > kDigestLength &&
+         bytes.ends_with(digest(bytes.substr(0, bytes.size() - kDigestLength)));
+}
+
 }  // namespace gnmpc::runtime
