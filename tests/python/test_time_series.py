@@ -60,10 +60,25 @@ def rows(*times):
         ("20240131:2310", "20240201:0010", "20240201:0110"),
         ("23:00", "00:00", "01:00"),
         tuple(f"01.01.2024 0{hour}:00 - 01.01.2024 0{hour + 1}:00" for hour in range(3)),
+        tuple(f"2024-01-01 0{hour}:00-0{hour + 1}:00" for hour in range(3)),
     ],
 )
 def test_each_way_to_write_three_hours(tmp_path, times):
     assert echoed(load(tmp_path, rows(*times), 3, TIMED)) == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (("2024-11-03 01:00-04:00", "2024-11-03 01:00-05:00"), [1, 2, 2]),
+        (("2024-03-10 01:00-05:00", "2024-03-10 03:00-04:00"), [1, 2, 2]),
+        (("2024-03-10 03:00-04:00", "2024-03-10 04:00-05:00"), [1, 2, 2]),
+        (("2024-03-10 04:00-05:00", "2024-03-10 03:00-04:00"), [2, 1, 1]),
+    ],
+    ids=["zones in fall", "zones in spring", "ranges", "ranges, newest first"],
+)
+def test_western_zones_are_told_from_ranges_in_two_rows(tmp_path, times, expected):
+    assert echoed(load(tmp_path, rows(*times), 3, TIMED)) == expected
 
 
 def test_a_date_and_a_clock_time_in_two_columns(tmp_path):

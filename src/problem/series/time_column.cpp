@@ -12,6 +12,7 @@
 namespace gnmpc::problem {
 namespace {
 
+constexpr double kSecondsPerHour = 3600;
 constexpr double kSecondsPerDay = 86400;
 
 }  // namespace
@@ -88,13 +89,21 @@ std::vector<double> TimeColumn::times(const std::vector<bool>& is_empty, std::ve
   return seconds;
 }
 
-// In 00:00-01:00, what looks like a zone is the end of a range. A real zone changes twice a year.
+// In 00:00-01:00, what looks like a zone is the end of a range. A real zone changes twice a year, by an hour.
+// In a short or sparse table that may be at every row, and then only ranges end where their neighbours begin.
 void TimeColumn::drop_range_ends() {
+  if (!std::ranges::all_of(stamps_, [](const Stamp& stamp) { return stamp.zone.value_or(1) <= 0; })) return;
+  const auto end = [](const Stamp& stamp) { return -60.0 * stamp.zone.value_or(0); };
   std::size_t changes = 0;
-  for (std::size_t i = 1; i < stamps_.size(); ++i) changes += stamps_[i].zone != stamps_[i - 1].zone ? 1 : 0;
-  const bool behind =
-      std::ranges::all_of(stamps_, [](const Stamp& stamp) { return stamp.zone.value_or(1) <= 0; });
-  if (!behind || 4 * changes < 3 * (stamps_.size() - 1)) return;
+  bool adjoin = true;
+  for (std::size_t i = 1; i < stamps_.size(); ++i) {
+    const Stamp& before = stamps_[i - 1];
+    changes += stamps_[i].zone != before.zone ? 1 : 0;
+    adjoin = adjoin && (end(before) == stamps_[i].seconds || end(stamps_[i]) == before.seconds);
+  }
+  if (4 * changes < 3 * (stamps_.size() - 1)) return;
+  const auto [earliest, latest] = std::ranges::minmax(stamps_, {}, end);
+  if (!adjoin && end(latest) - end(earliest) == kSecondsPerHour) return;
   for (Stamp& stamp : stamps_) stamp.zone.reset();
 }
 
