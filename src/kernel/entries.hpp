@@ -44,15 +44,13 @@ constexpr Entries make_entries() {
           [](const Setup* setup, const RolloutCall* call, const double* times, const double* const* signals,
              void* workspace) {
             auto& plant = *static_cast<Plant<P>*>(workspace);
-            V used{};
             for (int index = 0; index < call->lanes; ++index) {
               RolloutCall own = *call;
               own.signals = signals[index];
               plant.load(own, times[index], index, 0);
-              set_lane(used, index, 1);
             }
             const int steps[kWidth<V>] = {};
-            plant.advance(*setup, *call, used != 0, steps);
+            plant.advance(*setup, *call, first_lanes<V>(call->lanes), steps);
           },
       .integrate_bytes = sizeof(Refined),
       .integrate = [](const Setup* setup, const IntegrateCall* call,

@@ -30,7 +30,6 @@ class ClosedLoop {
         feedback_(arena, setup, call) {}
 
   void run() {
-    for (int index = 0; index < kWidth<V>; ++index) set_lane(lane_numbers_, index, index);
     if (call_.sensitivities == nullptr && of_reward() && !run_forwards()) return;
     if (call_.derivatives > kReturnOnly) run_backwards();
   }
@@ -57,7 +56,7 @@ class ClosedLoop {
   [[nodiscard]] bool wants_second_order() const {
     return call_.derivatives == kNewtonTerm || wants_policy_curvature();
   }
-  [[nodiscard]] Mask<V> used_lanes() const { return lane_numbers_ < static_cast<double>(call_.lanes); }
+  [[nodiscard]] Mask<V> used_lanes() const { return first_lanes<V>(call_.lanes); }
 
   // Where element i of a row of `size` stands, at one lane's step.
   [[nodiscard]] std::size_t place(int index, int size, int i) const {
@@ -241,7 +240,6 @@ class ClosedLoop {
     }
   }
 
-  V lane_numbers_{};
   const Setup& setup_;
   const RolloutCall& call_;
   Controller* controller_;

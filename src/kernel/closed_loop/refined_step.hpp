@@ -23,19 +23,18 @@ class RefinedStep {
   using V = typename P::V;
 
   void run(const Setup& setup, const IntegrateCall& call) {
-    V used{};
-    for (int index = 0; index < call.lanes; ++index) set_lane(used, index, 1);
+    const Mask<V> used = first_lanes<V>(call.lanes);
     read(plant_.signals, call.signals, P::kSignals);
     if (call.of_model != 0) {
-      integrate_model(setup, call, used != 0);
+      integrate_model(setup, call, used);
       return;
     }
     read(plant_.w, call.w, P::kStates + P::kInputs);
     read(plant_.draws, call.draws, P::kDraws);
-    if (call.jacobian != nullptr) write_jacobian(setup, call, used != 0);
+    if (call.jacobian != nullptr) write_jacobian(setup, call, used);
     take_pieces<P>(setup, call, plant_.w, [&](V time, double duration, V* next) {
       plant_.time = time;
-      plant_.integrate(setup, duration, used != 0, next);
+      plant_.integrate(setup, duration, used, next);
     });
   }
 

@@ -12,11 +12,10 @@ class ObserverStep {
   using V = typename M::V;
 
   void run(const Setup& setup, const ObserveCall& call) {
-    V used{};
-    for (int index = 0; index < call.lanes; ++index) set_lane(used, index, 1);
+    const Mask<V> used = first_lanes<V>(call.lanes);
     const Step& step = observer_.estimate;
     if (call.d_parameters != nullptr) before_ = step;
-    observer_.advance(setup, used != 0, call.first != 0, reinterpret_cast<const V*>(call.applied),
+    observer_.advance(setup, used, call.first != 0, reinterpret_cast<const V*>(call.applied),
                       *reinterpret_cast<const V*>(call.time), reinterpret_cast<const V*>(call.signals),
                       reinterpret_cast<const V*>(call.readings));
     write(call.state, step.state);
@@ -30,7 +29,7 @@ class ObserverStep {
     write(call.surprise, surprise);
     if (call.d_parameters == nullptr) return;
 
-    tangents_.advance(setup, used != 0, observer_.model, call.first != 0 ? nullptr : &before_, step);
+    tangents_.advance(setup, used, observer_.model, call.first != 0 ? nullptr : &before_, step);
     for (int i = 0; i < Step::kEstimated; ++i) {
       for (int slot = 0; slot < M::kTuned; ++slot)
         reinterpret_cast<V*>(call.d_parameters)[i * M::kParameters + M::kTunedParameter[slot]] =

@@ -102,6 +102,13 @@ void assign(Mask<V> lanes, V& target, V value) {
   target = lanes ? value : target;
 }
 
+template <class V>
+Mask<V> first_lanes(int count) {
+  V numbers{};
+  for (int index = 0; index < kWidth<V>; ++index) set_lane(numbers, index, index);
+  return numbers < static_cast<double>(count);
+}
+
 // The next three treat a struct or array that holds nothing but vectors V as one array of them.
 template <class V, class T>
 void assign_all(Mask<V> lanes, T& target, const T& source) {
@@ -109,13 +116,6 @@ void assign_all(Mask<V> lanes, T& target, const T& source) {
   const auto* from = reinterpret_cast<const V*>(&source);
   constexpr std::size_t kBytes = sizeof(T);
   for (std::size_t i = 0; i < kBytes / sizeof(V); ++i) assign(lanes, to[i], from[i]);
-}
-
-template <class V>
-Mask<V> first_lanes(int count) {
-  V numbers{};
-  for (int index = 0; index < kWidth<V>; ++index) set_lane(numbers, index, index);
-  return numbers < static_cast<double>(count);
 }
 
 template <class V, class T>
