@@ -4,11 +4,13 @@ All tensors are on the CPU, have the same leading axes, and are in double precis
 gradient is by the states, the parameters and the first action, joined along the last axis.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from gnmpc import _core
 from gnmpc._arrays import Array, as_whole_number
@@ -27,6 +29,18 @@ STATUSES = (
     "no derivative",
     "inaccurate",
 )
+# What a sample gets whose own numbers are not finite. There is no plan to take a fallback from.
+NOT_FINITE = {
+    "status": "not a number",
+    "iterations": 0,
+    "action": np.nan,
+    "value": np.nan,
+    "plan": np.nan,
+    "gradients": 0,
+    "memory": 0,
+}
+
+Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -51,10 +65,7 @@ class Solve(torch.autograd.Function):
     @staticmethod
     def forward(job: Job, *arguments: torch.Tensor) -> tuple[torch.Tensor, ...]:
         batch = arguments[0].shape[:-1]
-        if job.plans:
-            found = _core.plan(job.problem._core, _queries(job, *arguments))
-        else:
-            found = _solve_for_actions(job, *arguments)
+        found = _solve_for_plans(job, *arguments) if job.plans else _solve_for_actions(job, *arguments)
         status = np.array([STATUSES.index(name) for name in found["status"]], dtype=np.int64)
         if job.raises and status.any():
             failed = np.flatnonzero(status)
@@ -149,7 +160,8 @@ class _PullBack(_NotDifferentiable):
 
     @staticmethod
     def forward(job: Job, weights: torch.Tensor, *solved: torch.Tensor) -> torch.Tensor:
-        rows = _core.plan_gradients(job.problem._core, _queries(job, *solved), _rows(weights))
+        queries, asked = _queries(job, *solved)
+        rows = _spread(_core.plan_gradients(job.problem._core, queries, _rows(weights)[asked]), asked, 0)
         return torch.from_numpy(rows.reshape(*weights.shape[:-1], rows.shape[-1]))
 
     @staticmethod
@@ -183,10 +195,37 @@ def _steps(steps: torch.Tensor) -> list[int]:
     return numbers
 
 
-def _queries(job: Job, *arguments: torch.Tensor) -> _core.PlanQueries:
+def _queries(job: Job, *arguments: torch.Tensor) -> tuple[_core.PlanQueries, Flags]:
+    """And which samples they hold: the library refuses a whole batch for one number that is not finite."""
     states, parameters, first_action, steps, memory = arguments
-    given = _rows(states), _rows(parameters), _steps(steps), _rows(first_action), _rows(memory)
-    return _core.PlanQueries(*given, job.derivatives, job.threads, notify)
+    is_finite = torch.cat([states, parameters, first_action], -1).isfinite().all(-1)
+    asked: Flags = is_finite.flatten().numpy() | job.raises
+    queries = _core.PlanQueries(
+        _rows(states)[asked],
+        _rows(parameters)[asked],
+        list(itertools.compress(_steps(steps), asked)),
+        _rows(first_action)[asked],
+        _rows(memory)[asked],
+        job.derivatives,
+        job.threads,
+        notify,
+    )
+    return queries, asked
+
+
+def _spread(rows: Any, asked: Flags, filler: object) -> Any:
+    """With `filler` for the samples that were left out."""
+    if asked.all():
+        return rows
+    spread = np.full((asked.size, *np.shape(rows)[1:]), filler, object if isinstance(filler, str) else float)
+    spread[asked] = rows
+    return spread
+
+
+def _solve_for_plans(job: Job, *arguments: torch.Tensor) -> dict[str, Any]:
+    queries, asked = _queries(job, *arguments)
+    found = _core.plan(job.problem._core, queries)
+    return found | {key: _spread(found[key], asked, filler) for key, filler in NOT_FINITE.items()}
 
 
 def _solve_for_actions(job: Job, *arguments: torch.Tensor) -> dict[str, Any]:

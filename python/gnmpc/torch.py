@@ -99,7 +99,8 @@ class MpcLayer(torch.nn.Module):
             first_action: [..., inputs]. The plan must start with this, and is differentiable by it too.
             warm_start: An earlier solution, or its `warm_start`. Either both solves have a first action, or
                 neither.
-            raise_on_failure: If false, a failed solve only shows in the `status`.
+            raise_on_failure: If false, a failed solve only shows in the `status`. So does a sample whose
+                own numbers are not finite, and its action is NaN.
         """
         memory = warm_start.warm_start if isinstance(warm_start, MpcSolution) else warm_start
         action, value, plan, _, status, iterations, memory = self._run(

@@ -188,6 +188,37 @@ def test_one_failure_spoils_neither_the_other_samples_nor_the_gradient(torch, tr
     assert_allclose(again.action.detach(), 0.25, rtol=1e-7)
 
 
+def test_a_sample_that_is_not_finite_has_a_status_too(torch, tracker):
+    layer = gnmpc.torch.MpcLayer(tracker)
+    nan, inf = float("nan"), float("inf")
+    given = leaves(
+        torch,
+        [[0.0], [nan], [0.0], [0.0], [0.1]],
+        [[0.5, 1], [0.5, 1], [inf, 1], [0.5, 1], [0.4, 2]],
+        [[0.1], [0.1], [0.1], [nan], [0.2]],
+    )
+
+    def solve(rows, **keywords):
+        states, parameters, actions = (one[rows] for one in given)
+        return layer.solve(states, parameters, first_action=actions, step=torch.arange(5)[rows], **keywords)
+
+    def gradients(found):
+        loss = found.value[found.solved].sum() + found.planned_states[found.solved].sum()
+        return torch.autograd.grad(loss, given)
+
+    with pytest.raises(gnmpc.InputError, match="row 1 of the states must be finite"):
+        solve(slice(None))
+    found, good = solve(slice(None), raise_on_failure=False), solve([0, 4])
+    assert found.status_names == ["solved", *3 * ["not a number"], "solved"]
+    assert all(one[1:4].isnan().all() for one in found[:4])
+    torch.testing.assert_close([one[[0, 4]] for one in found[:6]], list(good[:6]))
+    torch.testing.assert_close(gradients(found), gradients(good))
+
+    again = solve(slice(None), warm_start=found, raise_on_failure=False)
+    assert again.status_names == found.status_names and again.iterations.sum() < found.iterations.sum()
+    assert solve(1, raise_on_failure=False).status_names == "not a number"
+
+
 @pytest.mark.parametrize("name", ["cstr", "building"])
 @pytest.mark.parametrize("given", [False, True], ids=["V", "Q"])
 def test_a_warm_start_saves_iterations_and_changes_nothing_else(torch, name, given):
