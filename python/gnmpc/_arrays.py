@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from gnmpc._core import InputError
 
 Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 
 def as_array(values: ArrayLike, subject: str) -> Array:

@@ -10,10 +10,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
 from gnmpc import _core
-from gnmpc._arrays import Array, as_whole_number
+from gnmpc._arrays import Array, Flags, as_whole_number
 from gnmpc._console import notify
 from gnmpc._problem import Problem
 from gnmpc._solve import solve_batch
@@ -39,8 +38,6 @@ NOT_FINITE = {
     "gradients": 0,
     "memory": 0,
 }
-
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

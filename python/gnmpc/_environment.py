@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from gnmpc import _problem
-from gnmpc._arrays import Array, as_rows, as_vector, as_whole_number
-from gnmpc._episodes import Episodes, Flags, Scenarios
+from gnmpc._arrays import Array, Flags, as_rows, as_vector, as_whole_number
+from gnmpc._episodes import Episodes, Scenarios
 from gnmpc._problem import Problem
 from gnmpc._rendering import FRAMES_PER_SECOND, MODES, Renderer
 from gnmpc._settings import Settings

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gnmpc import _core
-from gnmpc._arrays import Array, as_whole_number
+from gnmpc._arrays import Array, Flags, as_whole_number
 from gnmpc._console import notify
 from gnmpc._frames.arguments import scenario_file
 from gnmpc._problem import FilePath, Problem
@@ -19,7 +18,6 @@ from gnmpc._spelling import unknown_name
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Flags = NDArray[np.bool_]
 Scenarios: TypeAlias = "FilePath | DataFrame | None"
 
 

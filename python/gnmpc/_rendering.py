@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnmpc import _plots
-from gnmpc._arrays import Array
+from gnmpc._arrays import Array, Flags
 from gnmpc._core import InputError
-from gnmpc._episodes import Flags
 from gnmpc._extras import require
 from gnmpc._problem import Problem
 from gnmpc._spelling import unknown_name

@@ -11,8 +11,6 @@
 namespace gnmpc::problem {
 namespace {
 
-constexpr double kHour = 3600;
-
 enum class Change { kNone, kForwards, kBack };
 
 // The change that may happen around that time, which is between 00:00 and 04:00.

@@ -12,7 +12,6 @@
 namespace gnmpc::problem {
 namespace {
 
-constexpr double kSecondsPerHour = 3600;
 constexpr double kSecondsPerDay = 86400;
 
 }  // namespace
@@ -103,7 +102,7 @@ void TimeColumn::drop_range_ends() {
   }
   if (4 * changes < 3 * (stamps_.size() - 1)) return;
   const auto [earliest, latest] = std::ranges::minmax(stamps_, {}, end);
-  if (!adjoin && end(latest) - end(earliest) == kSecondsPerHour) return;
+  if (!adjoin && end(latest) - end(earliest) == kHour) return;
   for (Stamp& stamp : stamps_) stamp.zone.reset();
 }
 
