@@ -158,7 +158,9 @@ class _PullBack(_NotDifferentiable):
     @staticmethod
     def forward(job: Job, weights: torch.Tensor, *solved: torch.Tensor) -> torch.Tensor:
         queries, asked = _queries(job, *solved)
-        rows = _spread(_core.plan_gradients(job.problem._core, queries, _rows(weights)[asked]), asked, 0)
+        rows = _spread(
+            _core.plan_gradients(job.problem._core, queries, _asked_rows(weights, asked)), asked, 0
+        )
         return torch.from_numpy(rows.reshape(*weights.shape[:-1], rows.shape[-1]))
 
     @staticmethod
@@ -198,16 +200,21 @@ def _queries(job: Job, *arguments: torch.Tensor) -> tuple[_core.PlanQueries, Fla
     is_finite = torch.cat([states, parameters, first_action], -1).isfinite().all(-1)
     asked: Flags = is_finite.flatten().numpy() | job.raises
     queries = _core.PlanQueries(
-        _rows(states)[asked],
-        _rows(parameters)[asked],
+        _asked_rows(states, asked),
+        _asked_rows(parameters, asked),
         list(itertools.compress(_steps(steps), asked)),
-        _rows(first_action)[asked],
-        _rows(memory)[asked],
+        _asked_rows(first_action, asked),
+        _asked_rows(memory, asked),
         job.derivatives,
         job.threads,
         notify,
     )
     return queries, asked
+
+
+def _asked_rows(tensor: torch.Tensor, asked: Flags) -> Array:
+    """A mask always copies, and a warm start has thousands of numbers for each sample."""
+    return _rows(tensor) if asked.all() else _rows(tensor)[asked]
 
 
 def _spread(rows: Any, asked: Flags, filler: object) -> Any:
